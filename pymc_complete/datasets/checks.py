@@ -1,0 +1,25 @@
+"""Checks of scalar arguments."""
+
+import math
+from numbers import Integral, Real
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    """Return `value` as an int, if it is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def finite_number(name: str, value: object, least: float, *, strict: bool = False) -> float:
+    """Return `value` as a float, if it is finite and at least (`strict`: above) `least`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if not math.isfinite(number) or number < least or (strict and number == least):
+        raise ValueError(
+            f"{name} must be finite and {'above' if strict else 'at least'} {least}, not {value}"
+        )
+    return number
