@@ -1,0 +1,184 @@
+"""CSV, TSV, and files separated by spaces or "::"."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from pymc_complete.files import limits
+from pymc_complete.files.blocks import BlockParser
+from pymc_complete.files.cells import Column
+from pymc_complete.files.encoding import Encoding
+from pymc_complete.files.errors import FileError
+from pymc_complete.files.grid import HEAD_ROWS, Body, Edits, Grid, Layout, ReadOptions, Row, head_length
+from pymc_complete.files.records import (
+    SEPARATORS,
+    SPACES,
+    BrokenRecord,
+    Record,
+    is_blank,
+    is_comment,
+    records,
+    with_fields,
+)
+from pymc_complete.files.separators import find_separator
+from pymc_complete.files.source import Source, suffix_of
+from pymc_complete.files.writing import BINARY_SUFFIXES, number_text, writing_text
+
+BLOCK_CHARACTERS = 2**23
+_SMALLEST_BLOCK = 2000  # lines: fewer go through the csv module
+_WIDEST_BLOCK = 32  # columns, likewise
+
+
+class DelimitedGrid(Grid):
+    unit = "line"
+    separator: str
+
+    def __init__(self, source: Source, options: ReadOptions, encoding: Encoding) -> None:
+        super().__init__(source, options)
+        self._encoding = encoding
+        skip = options.skip or 0
+        with encoding.reading(source) as text:
+            lines = islice(text, skip, None)
+            sample = _sample(lines)
+            if not sample:
+                raise FileError(f"{self.name} has no data" + (f" after --skip {skip}" if skip else ""))
+            hint = re.fullmatch(r'"?sep=([^\r\n])"?\s*', sample[0], re.IGNORECASE)  # Excel's convention
+            if hint:
+                sample, skip = sample[1:], skip + 1
+            separator = options.separator or (hint and hint[1]) or find_separator(sample, self.numbers)
+            if not separator:
+                raise FileError(f"{self.name} seems to have one column. If it has more, give --separator")
+            self.separator = separator
+            self.head = []
+            for line, cells, _ in self._records(chain(sample, lines), skip + 1):
+                if not is_blank(cells):
+                    self.head.append(Row(line, cells))
+                    if len(self.head) >= head_length(len(cells)):
+                        break
+        self.facts = [f"{SEPARATORS.get(separator, repr(separator))}-separated", str(encoding)]
+
+    def _records(self, lines: Iterable[str], first: int) -> Iterator[Record]:
+        try:
+            yield from records(lines, self.separator, first)
+        except BrokenRecord as broken:
+            problem = 'a quote (") is not closed, or a field is longer than 131,072 characters'
+            raise self.error(broken.line, problem) from None
+
+    def read(self, layout: Layout, columns: Sequence[int], numeric: int | None = None) -> Body:
+        if numeric is not None and not self._has_decimal_points(layout, numeric):
+            numeric = None
+        parser = BlockParser(self.separator, layout.width, columns, numeric)
+        parts: list[Body] = []
+        progress = tqdm(
+            desc="reading",
+            total=self.source.size,
+            unit="B",
+            unit_scale=True,
+            delay=1,
+            leave=False,
+            disable=None,
+        )
+        with progress, self._encoding.reading(self.source) as text:
+            line, count = layout.start, 0
+            for _ in islice(text, line - 1):
+                pass
+            while block := text.readlines(BLOCK_CHARACTERS):
+                suits = len(block) >= _SMALLEST_BLOCK and layout.width <= _WIDEST_BLOCK
+                if suits and (parsed := parser.parse(block)):
+                    part, line = Body(np.arange(line, line + len(block)), parsed), line + len(block)
+                else:
+                    part, line = self._read_block(block, text, line, layout, columns)
+                parts.append(part)
+                count += len(part.lines)
+                limits.check_count(self.name, count, limits.MAX_RATINGS, "or more rows")
+                if len(columns) > 3:
+                    limits.check_count(
+                        self.name, count * len(columns), limits.MAX_TABLE_CELLS, "or more cells"
+                    )
+                progress.update(self.source.stream.tell() - progress.n)
+        return Body(
+            np.concatenate([part.lines for part in parts]),
+            [Column.joined([part.columns[k] for part in parts]) for k in range(len(columns))],
+            {line: width for part in parts for line, width in part.short.items()},
+        )
+
+    def _has_decimal_points(self, layout: Layout, column: int) -> bool:
+        """Whether the column starts with enough numbers like 0.25 to be best read as floats at once."""
+        cells = {row.cells[column] for row in self.head if len(row.cells) == layout.width}
+        pointed = [
+            cell for cell in cells if re.fullmatch(r"\s*-?\d*\.(\d\d?|\d{4,})([eE][+-]?\d+)?\s*", cell)
+        ]
+        return self.options.decimal != "," and bool(pointed)
+
+    def _read_block(
+        self, block: list[str], rest: Iterable[str], first: int, layout: Layout, columns: Sequence[int]
+    ) -> tuple[Body, int]:
+        """Read the block, and from `rest` the end of a quoted field. Also returns the next line's number."""
+        width, lines, short, fields = layout.width, [], {}, []
+        end, spaced = first + len(block), self.separator == SPACES
+
+        def extra() -> Iterator[str]:
+            nonlocal end
+            for text in rest:
+                end += 1
+                yield text
+
+        remaining = iter(block)
+        for line, cells, _ in self._records(chain(remaining, extra()), first):
+            passed = is_blank(cells) or (
+                is_comment(cells) and (len(cells) != width or (spaced and cells[0] == "#"))
+            )
+            if not passed:
+                if len(cells) < width:
+                    short[line] = len(cells)
+                    cells += [""] * (width - len(cells))
+                elif len(cells) > width and not is_blank(cells[width:]):
+                    raise self._too_long(line, len(cells), layout)
+                lines.append(line)
+                fields += cells[:width]
+            if not remaining.__length_hint__():  # type: ignore[attr-defined]
+                break
+        return Body(np.array(lines, int), [Column.of_texts(fields[j::width]) for j in columns], short), end
+
+    def _too_long(self, line: int, count: int, layout: Layout) -> FileError:
+        others = f"the header in line {layout.header_line} has" if layout.header_line else "other lines have"
+        return self.error(
+            line,
+            f"there are {count} fields, but {others} {layout.width}. "
+            "Put quotes around a field that holds the separator, or give --separator or --skip",
+        )
+
+    def can_edit(self, suffix: str) -> bool:
+        if suffix == ".tsv":
+            return self.separator == "\t"
+        if suffix == ".csv" and suffix_of(self.name) not in (".csv", ""):
+            return self.separator not in ("\t", SPACES, "::")
+        return suffix not in (*BINARY_SUFFIXES, ".mtx")
+
+    def write_edited(self, path: Path | None, layout: Layout, edits: Edits) -> None:
+        rows = edits.by_line()
+        with self._encoding.reading(self.source) as text, writing_text(path, self._encoding) as output:
+            output.writelines(islice(text, layout.start - 1))
+            for record in self._records(text, layout.start):
+                if record.line in rows:
+                    changes = edits.in_row(rows[record.line])
+                    texts = [(column, number_text(value, edits.decimal)) for column, value in changes]
+                    output.write(with_fields(record, self.separator, texts))
+                else:
+                    output.write(record.text)
+
+
+def _sample(lines: Iterator[str]) -> list[str]:
+    """Take the first lines, enough to tell the separator from."""
+    sample: list[str] = []
+    filled = size = 0
+    for line in lines:
+        sample.append(line)
+        filled, size = filled + bool(line.strip()), size + len(line)
+        if filled >= HEAD_ROWS or (filled >= 20 and size > 2**18):
+            break
+    return sample if filled else []

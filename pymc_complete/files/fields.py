@@ -1,0 +1,123 @@
+"""Whether a file lists (row id, column id, value), and in which of its columns."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pymc_complete.files.cells import trimmed
+from pymc_complete.files.errors import FileError
+from pymc_complete.files.grid import Grid, Layout, Row
+from pymc_complete.files.labels import are_timestamps
+from pymc_complete.files.names import find_column, is_date_name, is_id_name, is_index_name, role_of
+from pymc_complete.files.numbers import WORD
+
+_WIDEST_UNNAMED = 10  # columns: a wider file is a table, unless its header names the fields
+
+
+class _Sample:
+    """The first cells of one column."""
+
+    def __init__(self, grid: Grid, rows: Sequence[Row], j: int) -> None:
+        texts = [trimmed(row.cells[j]) for row in rows if j < len(row.cells)]
+        values = np.array([grid.numbers.guess(text) for text in texts])
+        numbers = values[np.isfinite(values)]
+        self.is_empty = not any(texts)
+        self.is_numeric = len(numbers) > np.sum(values == WORD)
+        self.has_gaps = self.is_numeric and bool(np.isnan(values).any())
+        self.has_fractions = self.is_numeric and bool((numbers % 1).any())
+        self.is_time = self.is_numeric and are_timestamps(numbers)
+        self.counts_rows = len(values) == len(numbers) > 2 and bool((np.diff(numbers) == 1).all())
+
+
+def holds_ratings(grid: Grid) -> bool:
+    """Whether each line is one entry, and not one row of a table."""
+    if grid.kind:
+        return grid.kind == "ratings"
+    names = [grid.layout.names or ()] if grid.layout else [row.cells for row in grid.head[:60]]
+    if any({"row", "column"} <= {role_of(trimmed(name)) for name in row[:100]} for row in names):
+        return True
+    rows = grid.head[len(grid.head) // 3 :]
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    columns = [each for j in range(min(width, 100)) if not (each := _Sample(grid, rows, j)).is_empty]
+    if len(columns) > 3 and columns[0].counts_rows:
+        del columns[0]
+    n_gappy = sum(column.has_gaps for column in columns)
+    if len(columns) > _WIDEST_UNNAMED or n_gappy > 2:
+        return False
+    if not any(column.has_fractions for column in columns[:2]):
+        return n_gappy < 2 or len(columns) <= 3
+    if n_gappy or len(columns) > 4:
+        return False
+    raise FileError(
+        f"{grid.name} has fractions where ids should be, in its first two columns. "
+        "Name the columns with --row, --column and --value, or give --as table"
+    )
+
+
+def find_fields(grid: Grid, layout: Layout, stated: Mapping[str, str | None]) -> list[int]:
+    """The column for each role in `stated`: as the user says, or else by name, or else by position."""
+    found = {role: find_column(layout, name, f"--{role}") for role, name in stated.items() if name}
+    if len(set(found.values())) < len(found):
+        raise FileError(f"{' and '.join(f'--{role}' for role in found)} must name different columns")
+    rows = [row for row in grid.head if row.line >= layout.start]
+    samples = {j: _Sample(grid, rows, j) for j in range(min(layout.width, 100)) if j not in found.values()}
+    free = [j for j, sample in samples.items() if layout.name(j) or not sample.is_empty]
+    wanted = [role for role in stated if role not in found]
+    if len(free) > len(wanted) > 0 and _is_index(layout, free[0], samples[free[0]], "value" in stated):
+        del free[0]
+    if len(free) < len(wanted):
+        needs = "a row id, a column id and a value" if "value" in stated else "a row id and a column id"
+        raise FileError(
+            f"{grid.describe(layout)}: each {grid.unit} needs {needs}, and there are too few columns. "
+            "If the separator is wrong, give --separator"
+        )
+
+    roles = {j: role_of(layout.name(j)) for j in free}
+    for role in wanted:
+        named = [j for j in free if roles[j] == role]
+        if role == "value" and len(named) > 1:
+            named = [_only_value(grid, layout, [j for j in named if samples[j].is_numeric] or named)]
+        if named:
+            found[role] = named[0]
+            free.remove(named[0])
+    for role in ("row", "column"):
+        if role not in found:
+            undated = [j for j in free if not is_date_name(layout.name(j))]
+            found[role] = (undated if len(undated) >= len(stated) - len(found) else free)[0]
+            free.remove(found[role])
+    if "value" in stated and "value" not in found:
+        found["value"] = _unnamed_value(grid, layout, {j: samples[j] for j in free})
+    return [found[role] for role in stated]
+
+
+def _is_index(layout: Layout, j: int, sample: _Sample, of_ratings: bool) -> bool:
+    """Whether a first column numbers the lines. Pairs may well list each user once, in order."""
+    name = layout.name(j)
+    if is_index_name(name) or (not name and layout.name(j + 1)):
+        return True
+    return sample.counts_rows and (of_ratings or name.casefold() in ("id", "index"))
+
+
+def _only_value(grid: Grid, layout: Layout, named: list[int]) -> int:
+    plain = [j for j in named if layout.name(j).casefold() in ("rating", "value")] or named
+    if len(plain) > 1:
+        problem = f"the values may be in any of {layout.labels(plain)}"
+        raise FileError(f"{grid.name}: {problem}. Choose one, as in --value {layout.argument(plain[0])}")
+    return plain[0]
+
+
+def _unnamed_value(grid: Grid, layout: Layout, samples: Mapping[int, _Sample]) -> int:
+    """The first column of numbers that are neither dates nor ids."""
+    others = [
+        j
+        for j, sample in samples.items()
+        if not (sample.is_time or is_date_name(layout.name(j)) or is_id_name(layout.name(j)))
+    ]
+    if not others:
+        j = next(iter(samples))
+        raise FileError(
+            f"{grid.name} has no column of values: {layout.label(j)} looks like dates or ids. "
+            f"To fit it all the same, give --value {layout.argument(j)}"
+        )
+    return next((j for j in others if samples[j].is_numeric), others[0])

@@ -1,0 +1,147 @@
+"""What every format's reader provides: a grid of cells."""
+
+import shlex
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_complete.files.cells import Cell, Column
+from pymc_complete.files.errors import FileError, listed, quoted
+from pymc_complete.files.numbers import NumberReader
+from pymc_complete.files.source import Source
+
+HEAD_ROWS = 300
+HEAD_CELLS = 200_000
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user said about a file. None means to find out."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    skip: int | None = None
+    sheet: str | None = None
+    missing: Sequence[str] = ()
+
+
+class Row(NamedTuple):
+    line: int  # from 1, as an editor or a spreadsheet shows it
+    cells: Sequence[Cell]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the data lies in a grid."""
+
+    width: int
+    start: int = 1  # the first line of data
+    names: Sequence[str] | None = None
+    header_line: int | None = None
+    above: Sequence[Row] = ()  # the title, header and units
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
+    def label(self, column: int) -> str:
+        """A column as messages call it."""
+        return f"column {column + 1}" + (f" ({quoted(self.name(column))})" if self.name(column) else "")
+
+    def labels(self, columns: Sequence[int]) -> str:
+        return listed([quoted(self.name(j)) if self.name(j) else f"column {j + 1}" for j in columns])
+
+    def argument(self, column: int) -> str:
+        """What to type after a flag to mean this column."""
+        name = self.name(column)
+        usable = self.names and self.names.count(name) == 1 and name[:1].isalpha() and name.isprintable()
+        return shlex.quote(name) if usable else str(column + 1)
+
+
+@dataclass(frozen=True)
+class Body:
+    """The data rows of some columns."""
+
+    lines: np.ndarray
+    columns: list[Column]
+    short: dict[int, int] = field(default_factory=dict)  # how many fields a line has, if too few
+
+
+@dataclass(frozen=True)
+class Edits:
+    """New numbers for a table: `values[i, k]` goes to line `lines[i]`, column `columns[k]`.
+
+    Only cells marked in `where` change, and NaN empties a cell.
+    """
+
+    lines: np.ndarray
+    columns: Sequence[int]
+    values: np.ndarray
+    where: np.ndarray
+    decimal: str
+
+    def by_line(self) -> dict[int, int]:
+        """The row i of each line that changes."""
+        rows = np.flatnonzero(self.where.any(axis=1))
+        return dict(zip(self.lines[rows].tolist(), rows.tolist(), strict=True))
+
+    def in_row(self, row: int) -> list[tuple[int, float]]:
+        changed = np.flatnonzero(self.where[row])
+        values = self.values[row, changed].tolist()
+        return [(self.columns[k], value) for k, value in zip(changed.tolist(), values, strict=True)]
+
+
+class Grid(ABC):
+    """A file's cells. `head` holds its first rows that are not empty."""
+
+    head: list[Row]
+    facts: list[str]  # the format, for the user
+    unit = "row"
+    separator: str | None = None
+    layout: Layout | None = None  # set by formats that leave no doubt
+    kind: str | None = None  # "ratings" or "table", likewise
+    text_columns: frozenset[int] = frozenset()  # those that the format says hold no measurements
+    first_index = 1  # what a table's first row and column are called when they have no labels
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        self.source, self.name, self.options = source, source.name, options
+        self.numbers = NumberReader(options.missing)
+
+    @abstractmethod
+    def read(self, layout: Layout, columns: Sequence[int], numeric: int | None = None) -> Body:
+        """Read `columns`. The column `numeric` need not keep the spelling of its numbers."""
+
+    def as_table(self) -> "Grid":
+        """The grid that has one cell for each cell of the matrix."""
+        return self
+
+    def can_edit(self, suffix: str) -> bool:
+        """Whether a file with this suffix can be written as an edited copy of the source."""
+        return False
+
+    def write_edited(self, path: Path | None, layout: Layout, edits: Edits) -> None:
+        raise NotImplementedError
+
+    def error(self, line: int, problem: str, column: str = "") -> FileError:
+        return FileError(f"{self.name}, {self.unit} {line}{column and ', '}{column}: {problem}")
+
+    def describe(self, layout: Layout, *more: str) -> str:
+        facts = [self.source.packing] if self.source.packing else []
+        facts += self.facts
+        if layout.header_line:
+            facts.append(f"header in {self.unit} {layout.header_line}")
+        elif not layout.names:
+            facts.append("no header")
+        if passed := [str(row.line) for row in layout.above if row.line != layout.header_line]:
+            facts.append(f"title or notes in {self.unit}{'s' * (len(passed) > 1)} {listed(passed)}")
+        return f"{self.name}: {', '.join([*facts, *filter(None, more)])}"
+
+
+def head_length(width: int) -> int:
+    """How many rows to look at, to tell a layout."""
+    return max(20, min(HEAD_ROWS, HEAD_CELLS // max(width, 1)))

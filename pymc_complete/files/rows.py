@@ -1,0 +1,43 @@
+"""Rows that are not quite data: totals, footnotes and short lines."""
+
+import re
+
+import numpy as np
+
+from pymc_complete.files.cells import trimmed
+from pymc_complete.files.errors import counted, warn
+from pymc_complete.files.grid import Body, Grid, Layout
+from pymc_complete.files.records import SPACES
+
+_SUMMARY = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|average|mean", re.IGNORECASE)
+
+
+def count_data_rows(grid: Grid, body: Body) -> int:
+    """The number of rows above any totals and footnotes."""
+    lines, count = body.lines, len(body.lines)
+    for row in range(len(lines) - 1, max(len(lines) - 20, 0), -1):
+        texts = [text for column in body.columns if (text := trimmed(column[row]))]
+        if not texts or grid.layout or grid.numbers.is_number(texts[0]) or grid.numbers.is_gap(texts[0]):
+            break
+        is_set_apart = lines[row] > lines[row - 1] + 1 and lines[row - 1] == lines[max(row - 2, 0)] + 1
+        is_note = len(texts) == 1 and (is_set_apart or lines[row] in body.short or ": " in texts[0])
+        if is_note or _SUMMARY.fullmatch(texts[0]):
+            count = row
+        elif len(texts) > 1:
+            break
+    return count
+
+
+def describe_footer(grid: Grid, body: Body, count: int) -> str:
+    return f"totals or notes from {grid.unit} {body.lines[count]}" if count < len(body.lines) else ""
+
+
+def check_short_rows(grid: Grid, layout: Layout, body: Body, lines: np.ndarray, needed: int) -> None:
+    """Some programs drop the separators that end a line. With spaces, any field may be the absent one."""
+    short = [line for line, width in body.short.items() if width < needed and line <= lines[-1]]
+    if short:
+        problem = f"there are {body.short[short[0]]} fields, not {layout.width}"
+        if grid.separator == SPACES:
+            raise grid.error(short[0], f"{problem}. Write NA in each gap, or give --separator")
+        also = f", as in {counted(len(short) - 1, 'more line')}" * (len(short) > 1)
+        warn(str(grid.error(short[0], f"{problem}. The last cells were taken as gaps{also}")))

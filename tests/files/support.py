@@ -1,0 +1,117 @@
+"""The samples, saved again in the ways that people save files, and short ways to read them."""
+
+import csv
+import gzip
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+
+from pymc_complete.files.grid import ReadOptions
+from pymc_complete.files.ratings import read_pairs, read_ratings
+from pymc_complete.files.reading import open_grid
+from pymc_complete.files.table import read_table
+
+SAMPLES = Path(__file__).parents[2] / "datasets" / "samples"
+
+
+def csv_rows(file, **dialect):
+    with open(file, newline="", encoding="utf-8") as text:
+        return list(csv.reader(text, **dialect))
+
+
+PLANTS, RATINGS = csv_rows(SAMPLES / "plants.csv"), csv_rows(SAMPLES / "ratings.csv")
+PLANT_VALUES = np.array([[float(cell or "nan") for cell in row[3:]] for row in PLANTS[1:]])
+TRIPLES = [(user, item, float(rating)) for user, item, rating, _ in RATINGS[1:]]
+
+
+def as_csv(rows, delimiter=",", lineterminator="\n", **dialect):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator=lineterminator, **dialect).writerows(rows)
+    return text.getvalue()
+
+
+def as_xlsx(rows, **other_sheets):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for name, cells in {"Sheet": rows, **other_sheets}.items():
+        sheet = book[name] if name in book else book.create_sheet(name)
+        for row in cells:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+def zipped(members):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def each_cell(rows, change):
+    return [[change(cell) for cell in row] for row in rows]
+
+
+def with_commas(rows):
+    return each_cell(rows, lambda cell: cell.replace(".", ","))
+
+
+def typed(rows):
+    """Numbers as a spreadsheet stores them, but for 007."""
+    return each_cell(rows, lambda c: float(c) if c.replace(".", "").isdigit() and c != "007" else c or None)
+
+
+FORMS = {
+    "plain": as_csv,
+    "byte-order mark": lambda rows: as_csv(rows).encode("utf-8-sig"),
+    "UTF-16": lambda rows: as_csv(rows, "\t", "\r\n").encode("utf-16"),
+    "UTF-16 unmarked": lambda rows: as_csv(rows).encode("utf-16-be"),
+    "cp1252": lambda rows: as_csv(rows).encode("cp1252"),
+    "decimal commas": lambda rows: as_csv(with_commas(rows), ";", "\r\n"),
+    "quoted decimal commas": lambda rows: as_csv(with_commas(rows)),
+    "tabs": lambda rows: as_csv(rows, "\t"),
+    "bars": lambda rows: as_csv(rows, "|"),
+    "CR": lambda rows: as_csv(rows, lineterminator="\r"),
+    "CR CR LF": lambda rows: as_csv(rows, lineterminator="\r\r\n"),
+    "all quoted": lambda rows: as_csv(rows, quoting=csv.QUOTE_ALL),
+    "spaces": lambda rows: as_csv(each_cell(rows, lambda cell: f" {cell} ")),
+    "empty rows": lambda rows: as_csv([[], *rows[:5], [""] * len(rows[0]), [], *rows[5:], [], []]),
+    "title": lambda rows: as_csv([["Survey, spring 2024"], [], *rows]),
+    "padded title": lambda rows: as_csv([["Survey"] + [""] * (len(rows[0]) - 1), *rows]),
+    "comments": lambda rows: "# made by a logger\n# version 2, final\n" + as_csv(rows),
+    "footnote": lambda rows: as_csv([*rows, [], ["Source: our own"]]),
+    "no header": lambda rows: as_csv(rows[1:]),
+    "no last line end": lambda rows: as_csv(rows).rstrip("\n"),
+    "separator ends lines": lambda rows: as_csv([[*row, ""] for row in rows]),
+    "pandas index": lambda rows: as_csv([[i - 1 if i else "", *row] for i, row in enumerate(rows)]),
+    "sep= line": lambda rows: "sep=;\n" + as_csv(rows, ";"),
+    "gzip": lambda rows: gzip.compress(as_csv(rows).encode()),
+    "zip": lambda rows: zipped({"data/a.csv": as_csv(rows), "__MACOSX/._a.csv": "x"}),
+    "xlsx": lambda rows: as_xlsx([["Survey"], [], *typed(rows)]),
+}
+
+
+def saved(folder, content, name="data.csv"):
+    file = folder / name
+    file.write_bytes(content.encode() if isinstance(content, str) else content)
+    return file
+
+
+def table_in(file, keep=(), numeric=(), **options):
+    with open_grid(str(file), ReadOptions(**options)) as grid:
+        return read_table(grid, keep, numeric)
+
+
+def triples_in(file, *fields, **options):
+    with open_grid(str(file), ReadOptions(**options)) as grid:
+        ratings = read_ratings(grid, *fields)
+    return list(zip(ratings.rows.to_array(), ratings.cols.to_array(), ratings.values.tolist(), strict=True))
+
+
+def pairs_in(file, known_ids=(), **options):
+    with open_grid(str(file), ReadOptions(**options)) as grid:
+        pairs = read_pairs(grid, known_ids=known_ids)
+    return list(zip(pairs.rows.to_array(), pairs.cols.to_array(), strict=True))
