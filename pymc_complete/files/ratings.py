@@ -11,6 +11,7 @@ from pymc_complete.files.fields import find_fields
 from pymc_complete.files.grid import Body, Grid, Layout
 from pymc_complete.files.layout import find_layout
 from pymc_complete.files.measurements import Measurements
+from pymc_complete.files.names import role_of
 from pymc_complete.files.rows import check_short_rows, count_data_rows, describe_footer
 
 
@@ -44,7 +45,8 @@ def read_ratings(
         raise FileError(f"{grid.name} has no value in {layout.label(fields[2])}. --value chooses another")
     rows, cols, lines = _ids(grid, layout, fields, _only(body, known))
 
-    if len(rows.cells) == len(lines) > 4 and layout.width > 3 and not (row or grid.kind):
+    guessed = not (row or grid.kind or role_of(layout.name(fields[1])))
+    if guessed and len(rows.cells) == len(lines) > 9 and layout.width > 3:
         raise FileError(
             f"{grid.name} has another id on every {grid.unit} of {layout.label(fields[0])}. "
             "Give --as table if it is a table, or else name the columns with --row, --column and --value"

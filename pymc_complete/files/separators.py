@@ -25,6 +25,9 @@ def find_separator(lines: Sequence[str], numbers: NumberReader) -> str | None:
         with_comma = (cell for row in even[SPACES] for cell in row if "," in cell)
         if others != [","] or not all(map(numbers.is_number, with_comma)):
             fitting = others
+    cells = (cell for each in others if each != "," for row in even[each] for cell in row)
+    if "," in fitting and any("," in cell and numbers.is_number(cell) for cell in cells):
+        fitting.remove(",")  # it is the decimal mark
 
     def score(separator: str) -> tuple[float, float]:
         rows = even[separator][-20:]

@@ -103,6 +103,11 @@ def test_the_decimal_flag_settles_thousands(tmp_path, decimal, value):
     assert table_in(file, decimal=decimal).values[0, 0] == value
 
 
+def test_a_comma_in_every_cell_is_no_separator(tmp_path):
+    table = table_in(saved(tmp_path, "x;y\n1,5;2,5\n0,5;NA\n3,5;4,5\n2,5;1,5\n"))
+    assert_array_equal(table.values, [[1.5, 2.5], [0.5, nan], [3.5, 4.5], [2.5, 1.5]])
+
+
 @pytest.mark.parametrize("header", ["2019,2020", "0,1"])
 def test_numbers_may_name_the_columns(tmp_path, header):
     rows = "".join(f"{name},{x},{y}\n" for name, (x, y) in zip("abcd", NUMBERS, strict=True))
