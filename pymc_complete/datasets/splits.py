@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_complete.datasets.checks import finite_number, whole_number
+from pymc_complete.checks import finite_number, whole_number
 from pymc_complete.entries import Entries
 
 

@@ -23,3 +23,15 @@ def finite_number(name: str, value: object, least: float, *, strict: bool = Fals
             f"{name} must be finite and {'above' if strict else 'at least'} {least}, not {value}"
         )
     return number
+
+
+def one_of(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def fraction(name: str, value: object) -> float:
+    """Return `value` as a float, if it lies from 0 to 1."""
+    if (number := finite_number(name, value, 0)) > 1:
+        raise ValueError(f"{name} must be from 0 to 1, not {value}")
+    return number

@@ -1,0 +1,285 @@
+"""Variational Bayesian ALS. A half-sweep is `gather`, then `update`.
+
+Every row has a Gaussian belief over its vector z of d numbers, of which one is fixed at 1 to carry the
+other side's bias, and a weight w: its noise precision relative to the whole matrix's. Rows trade
+records. Each has a triangle of d (d + 1) / 2 numbers, and from `split` on d + 1 more:
+
+    what a row gives    w E[z z'],        w E[z],        w
+    what a row gathers  sum w E[y y'],    sum v w E[y],  sum v^2 w    over its known values v
+"""
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int32_t, int64_t
+
+from .algebra cimport add, assign, clear
+from .arrays cimport Compressed, Matrix, address, compressed, matrix, reals, row, scratch, zeros
+from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, splat, unrolled
+
+
+cdef inline void add_slices(
+    int packs, pack* out, real sign, Matrix given, int first, const int32_t* index, int count
+) noexcept nogil:
+    """Add packs `first` to `first + packs` of some records, in registers."""
+    cdef pack[8] tile
+    cdef const pack* record
+    cdef int n, k
+    for k in range(packs):
+        tile[k] = splat(0)
+    for n in range(count):
+        record = row(given, index[n], given.packs) + first
+        for k in range(packs):
+            tile[k] = tile[k] + record[k]
+    for k in range(packs):
+        out[first + k] = out[first + k] + sign * tile[k]
+
+
+cdef void add_triangles(
+    pack* out, real sign, Matrix given, int split, const int32_t* index, int count
+) noexcept nogil:
+    cdef int first = 0
+    while first + 8 <= split:
+        add_slices(8, out, sign, given, first, index, count)
+        first += 8
+    if (split - first) & 4:
+        add_slices(4, out, sign, given, first, index, count)
+        first += 4
+    if (split - first) & 2:
+        add_slices(2, out, sign, given, first, index, count)
+        first += 2
+    if (split - first) & 1:
+        add_slices(1, out, sign, given, first, index, count)
+
+
+cdef struct Gather:
+    Matrix given  # The records of the other side's rows, from row `base` on.
+    int32_t base
+    const pack* everything  # Their sum, or NULL.
+    int split, d
+
+
+cdef inline int add_vectors(
+    int packs, pack* out, Gather job, const int32_t* index, const real* v, int count
+) noexcept nogil:
+    cdef const pack* record
+    cdef pack even, odd
+    cdef real squares = (<real*>(out + job.split))[job.d], more = 0
+    cdef int n, k
+    for k in range(job.split, job.split + packs):
+        even = splat(0)
+        odd = splat(0)
+        for n in range(count):
+            record = row(job.given, index[n], job.given.packs)
+            even, odd = odd, even + v[n] * record[k]
+        out[k] = out[k] + even + odd
+    cdef real other = 0
+    for n in range(count):
+        record = row(job.given, index[n], job.given.packs) + job.split
+        more, other = other, more + v[n] * v[n] * (<const real*>record)[job.d]
+    (<real*>(out + job.split))[job.d] = squares + more + other
+    return 0
+
+
+cdef void gather_line(
+    Gather job, pack* out, const int32_t* known, const real* v, int64_t count, int32_t* absent
+) noexcept nogil:
+    """A line that knows most of the given rows starts from their sum and takes out the rest."""
+    cdef bint dense = job.everything != NULL and 2 * count > job.given.n
+    cdef int32_t[64] index
+    cdef int64_t start, n, missing = 0
+    cdef int size
+    for start in range(0, count, 64):
+        size = min(64, count - start)
+        for n in range(size):
+            index[n] = known[start + n] - job.base
+        unrolled(add_vectors, job.given.packs - job.split, out, job, index, v + start, size)
+        if not dense:
+            add_triangles(out, 1, job.given, job.split, index, size)
+    if dense:
+        for n in range(job.given.n):
+            absent[n] = 1
+        for n in range(count):
+            absent[known[n] - job.base] = 0
+        for n in range(job.given.n):
+            size = absent[n]
+            absent[missing] = n
+            missing += size
+        add(out, 1, job.everything, job.split)
+        for start in range(0, missing, 64):
+            add_triangles(out, -1, job.given, job.split, absent + start, min(64, missing - start))
+
+
+cdef inline int64_t first_from(const int32_t* indices, int64_t low, int64_t high, int64_t bound) noexcept nogil:
+    """Bisect for the first index that is at least `bound`."""
+    cdef int64_t middle
+    if low == high or indices[high - 1] < bound:
+        return high
+    if indices[low] >= bound:
+        return low
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if indices[middle] < bound else (low, middle)
+    return low
+
+
+def gather(view, records, everything, int32_t base, sums, bint fresh, int d, int split, int threads):
+    """Add to each line's sums, or with `fresh` to zeros, the records of the rows it knows among those given.
+
+    `records` belong to the other side's rows from `base` on, and `everything` is their sum or None.
+    """
+    cdef Compressed known = compressed(view)
+    cdef Gather job = Gather(matrix(records), base, <pack*>reals(everything), split // LANES, d)
+    cdef Matrix out = matrix(sums)
+    cdef list owner = []
+    cdef Py_ssize_t room = job.given.n + 32 if job.everything != NULL else 0
+    cdef int32_t* absent = <int32_t*>scratch(owner, 4 * threads * room)
+    cdef Py_ssize_t share = max(1, known.n // (8 * threads)), task, i
+    cdef int64_t start, stop
+    cdef unsigned mode
+    for task in prange((known.n + share - 1) // share, nogil=True, schedule="dynamic", num_threads=threads):
+        mode = flush_subnormals()
+        for i in range(task * share, min((task + 1) * share, known.n)):
+            if fresh:
+                clear(row(out, i, out.packs), out.packs)
+            start = first_from(known.indices, known.indptr[i], known.indptr[i + 1], base)
+            stop = first_from(known.indices, start, min(known.indptr[i + 1], start + job.given.n), base + job.given.n)
+            gather_line(
+                job, row(out, i, out.packs), known.indices + start, known.values + start, stop - start,
+                absent + threadid() * room,
+            )
+        restore_subnormals(mode)
+
+
+cdef struct Update:
+    Matrix records, means, moments
+    const real* counts
+    real* weights
+    real* errors
+    const real* prior  # As a record: the precision C0^-1, and C0^-1 m0.
+    real noise, firmness
+    int split, d, fixed
+
+
+cdef inline int cell(int i, int j) noexcept nogil:
+    """Where the lower triangle keeps entry (i, j) of a symmetric matrix."""
+    return i * (i + 1) // 2 + j if j <= i else j * (j + 1) // 2 + i
+
+
+cdef inline void invert_lanes(pack* H, pack* column, int d) noexcept nogil:
+    """H = -H^-1 in every lane, by the symmetric sweep operator."""
+    cdef pack reciprocal, factor
+    cdef pack* line
+    cdef int p, i, j
+    for p in range(d):
+        for i in range(d):
+            column[i] = H[cell(i, p)]
+        reciprocal = splat(1) / column[p]
+        line = H
+        for i in range(d):
+            factor = column[i] * reciprocal
+            for j in range(i + 1):
+                line[j] = line[j] - factor * column[j]
+            line += i + 1
+        for i in range(d):
+            H[cell(i, p)] = column[i] * reciprocal
+        H[cell(p, p)] = -reciprocal
+
+
+cdef void update_rows(Update job, Py_ssize_t first, Py_ssize_t stop, pack* moments, pack* work) noexcept nogil:
+    """Update up to LANES rows at once, one in each lane of every pack."""
+    cdef int d = job.d, split = job.split, size = job.records.packs * LANES, triangle = d * (d + 1) // 2
+    cdef int lanes = stop - first, lane, i, j, k
+    cdef pack* sums = work
+    cdef pack* H = work + size
+    cdef pack* h = H + split
+    cdef pack* mean = H + size
+    cdef pack* state = mean + d  # The weight, the count, and the expected squared error.
+    cdef pack precision, error, across
+    cdef real* record
+    clear(state, 2)
+    for lane in range(lanes):
+        record = <real*>row(job.records, first + lane, job.records.packs)
+        for k in range(split + d + 1):
+            (<real*>(sums + k))[lane] = record[k]
+        (<real*>state)[lane] = job.weights[first + lane]
+        (<real*>(state + 1))[lane] = job.counts[first + lane]
+
+    # H = sum M_j / noise + C0^-1 and h = sum v_j y_j / noise + C0^-1 m0, given that z[fixed] = 1.
+    precision = state[0] / splat(job.noise)
+    for k in range(split + d):
+        H[k] = precision * sums[k] + job.prior[k]
+    for i in range(d):
+        h[i] = h[i] - H[cell(i, job.fixed)]
+        H[cell(i, job.fixed)] = splat(0)
+    H[cell(job.fixed, job.fixed)] = splat(1)
+    h[job.fixed] = splat(1)
+
+    # cov = H^-1 and mean = cov h.
+    invert_lanes(H, mean, d)
+    for i in range(d):
+        across = splat(0)
+        for j in range(d):
+            across = across - H[cell(i, j)] * h[j]
+        mean[i] = across
+    H[cell(job.fixed, job.fixed)] = splat(0)
+
+    # E[z z'] = cov + mean mean', and with it the expected sum of w (v - z'y)^2.
+    error = sums[split + d]
+    k = 0
+    for i in range(d):
+        across = -sums[split + i]
+        for j in range(i + 1):
+            H[k] = mean[i] * mean[j] - H[k]
+            across = across + H[k] * sums[k]
+            k += 1
+        error = error + (across + across - H[k - 1] * sums[k - 1])
+    state[2] = error
+    clear(H + triangle, split - triangle)
+    assign(h, 1, mean, d)
+    h[d] = splat(1)
+
+    for lane in range(lanes):
+        record = <real*>row(job.records, first + lane, job.records.packs)
+        for k in range(split + d + 1):
+            record[k] = (<real*>(H + k))[lane]
+        for i in range(d):
+            (<real*>row(job.means, first + lane, job.means.packs))[i] = record[split + i]
+        finish(job, first + lane, max((<real*>(state + 2))[lane], <real>0), moments)
+
+
+cdef inline void finish(Update job, Py_ssize_t i, real error, pack* moments) noexcept nogil:
+    """Count a row toward the prior, and weigh its record: a Gamma prior worth `firmness` entries."""
+    cdef pack* record = row(job.records, i, job.records.packs)
+    if job.firmness > 0:
+        job.weights[i] = (job.firmness + job.counts[i]) / (job.firmness + error / job.noise)
+    job.errors[i] = error
+    if job.counts[i] > 0:
+        add(moments, 1, record, job.records.packs)
+    assign(record, job.weights[i], record, job.records.packs)
+    add(moments + job.records.packs, 1, record, job.records.packs)
+
+
+def update(
+    records, counts, weights, prior, real noise, real firmness, int d, int split, int fixed,
+    means, errors, moments, int threads,
+):
+    """Turn gathered sums into the records that the rows give, and write their means and errors.
+
+    Weights are relearned unless `firmness` is 0. `moments` has two rows for each run of rows: it gains
+    the unweighted records of those with entries, and the weighted records of all.
+    """
+    cdef Update job = Update(
+        matrix(records), matrix(means), matrix(moments), reals(counts), reals(weights), reals(errors),
+        reals(prior), noise, firmness, split, d, fixed,
+    )
+    cdef Py_ssize_t n = job.records.n, runs = job.moments.n // 2, groups = (n + LANES - 1) // LANES, run, group
+    cdef int room = 2 * job.records.packs * LANES + d + 8
+    cdef list owner = []
+    cdef Matrix work = zeros(owner, threads, room)
+    cdef unsigned mode
+    for run in prange(runs, nogil=True, schedule="dynamic", num_threads=threads):
+        mode = flush_subnormals()
+        for group in range(groups * run // runs, groups * (run + 1) // runs):
+            update_rows(
+                job, group * LANES, min((group + 1) * LANES, n), row(job.moments, 2 * run, job.moments.packs),
+                row(work, threadid(), room),
+            )
+        restore_subnormals(mode)

@@ -1,0 +1,95 @@
+"""Choose among the compiled builds of the kernels, and say how many threads they get."""
+
+import os
+from functools import cache
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymc_complete.checks import whole_number
+
+_PACK_BYTES = {"baseline": 16, "avx2": 32, "avx512": 64}
+_MOST_THREADS = 1024
+_forked = False
+
+
+def _load(build: str, kernel: str) -> Any:
+    try:
+        return import_module(f"{__package__}._builds.{build}.{kernel}")
+    except ModuleNotFoundError as error:
+        raise ImportError(
+            "pymc_complete's kernels are not built for this Python. In the checkout, build them with "
+            "`pip install -e .`; if you ran `pip install .`, start Python from another folder."
+        ) from error
+
+
+_machine = _load("baseline_float64", "machine")
+graph = _load("baseline_float64", "graph")
+
+
+class BuildInfo(NamedTuple):
+    """The widest instruction set in use, whether OpenMP was built in, and the default number of threads."""
+
+    instruction_set: str
+    openmp: bool
+    threads: int
+
+
+def build_info() -> BuildInfo:
+    """Describe the kernels in use. PYMC_COMPLETE_SIMD=baseline or avx2 holds them to that instruction set."""
+    return BuildInfo(_allowed()[-1], _machine.openmp_threads() > 0, thread_count(None))
+
+
+def _allowed() -> list[str]:
+    limit = os.environ.get("PYMC_COMPLETE_SIMD") or "avx512"
+    if limit not in _PACK_BYTES:
+        raise ValueError(f"PYMC_COMPLETE_SIMD must be one of {', '.join(_PACK_BYTES)}, not {limit!r}")
+    return [name for name in _built() if _PACK_BYTES[name] <= _PACK_BYTES[limit]]
+
+
+@cache
+def _built() -> list[str]:
+    folder = os.path.dirname(os.path.dirname(_machine.__file__))
+    return [name for name in _machine.instruction_sets() if os.path.isdir(f"{folder}/{name}_float64")]
+
+
+class Build:
+    """The kernel modules of one instruction set and precision, as attributes, loaded on first use."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, kernel: str) -> Any:
+        if kernel.startswith("_"):
+            raise AttributeError(kernel)
+        module = _load(self._name, kernel)
+        setattr(self, kernel, module)
+        return module
+
+
+_build = cache(Build)
+
+
+def kernels_for(factor: np.ndarray) -> Build:
+    """The widest build whose packs fit the rows of a padded factor."""
+    row_bytes = factor.shape[1] * factor.itemsize
+    widest = next(name for name in reversed(_allowed()) if row_bytes % _PACK_BYTES[name] == 0)
+    return _build(f"{widest}_{factor.dtype.name}")
+
+
+def thread_count(n_threads: int | None) -> int:
+    """None and -1 mean OpenMP's default, which is every core unless OMP_NUM_THREADS says otherwise."""
+    available = _machine.openmp_threads()
+    wanted = available if n_threads in (None, -1) else whole_number("n_threads", n_threads, 1)
+    return 1 if _forked or not available else min(wanted, _MOST_THREADS)
+
+
+def _after_fork() -> None:
+    """GNU OpenMP waits for ever for the threads of a parent process."""
+    global _forked
+    _forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

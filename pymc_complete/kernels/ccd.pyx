@@ -1,0 +1,84 @@
+"""CCD++ (Yu, Hsieh, Si and Dhillon, 2014): refit one rank-one term at a time against the residual."""
+from cython.parallel cimport prange
+from libc.stdint cimport int64_t
+
+from .arrays cimport Compressed, Matrix, compressed, matrix, reals
+from .simd cimport LANES, flush_subnormals, load, pack, pick, real, restore_subnormals, splat, store, total
+
+
+cdef struct Side:
+    Compressed residual  # Known values less predictions, by this side's lines.
+    Matrix terms  # The factor transposed: row k is this side's vector of term k.
+    const real* ridge
+
+
+cdef inline real* term(Side S, int k) noexcept nogil:
+    return <real*>(S.terms.data + <Py_ssize_t>k * S.terms.packs)
+
+
+cdef inline void add_term(Compressed R, Py_ssize_t i, real u, const real* v) noexcept nogil:
+    """R[i, :] += u v"""
+    cdef int64_t n = R.indptr[i], stop = R.indptr[i + 1]
+    while n + LANES <= stop:
+        store(R.values + n, load(R.values + n) + u * pick(v, R.indices + n))
+        n += LANES
+    while n < stop:
+        R.values[n] += u * v[R.indices[n]]
+        n += 1
+
+
+cdef inline real best_fit(Compressed R, Py_ssize_t i, const real* v, real ridge) noexcept nogil:
+    """The u that minimises |R[i, :] - u v|^2 + ridge u^2."""
+    cdef int64_t n = R.indptr[i], stop = R.indptr[i + 1]
+    cdef pack picked, rv = splat(0), vv = splat(0)
+    while n + LANES <= stop:
+        picked = pick(v, R.indices + n)
+        rv = rv + load(R.values + n) * picked
+        vv = vv + picked * picked
+        n += LANES
+    cdef real above = total(rv), below = ridge + total(vv)
+    while n < stop:
+        above += R.values[n] * v[R.indices[n]]
+        below += v[R.indices[n]] * v[R.indices[n]]
+        n += 1
+    return above / below if below > 0 else 0
+
+
+cdef void refit(
+    Side S, Side other, int k, const real* old, bint first, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    """Fit this side's vector of term k. The first round also swaps term k - 1 for k in the residual."""
+    cdef unsigned mode = flush_subnormals()
+    cdef real* u = term(S, k)
+    cdef real ridge = 0
+    cdef Py_ssize_t i
+    for i in range(start, stop):
+        if first:
+            if k > 0:
+                add_term(S.residual, i, -term(S, k - 1)[i], term(other, k - 1))
+            add_term(S.residual, i, u[i], old)
+        if S.ridge != NULL:
+            ridge = S.ridge[i]
+        u[i] = best_fit(S.residual, i, term(other, k), ridge)
+    restore_subnormals(mode)
+
+
+cdef void half_round(Side S, Side other, int k, const real* old, bint first, int threads) noexcept nogil:
+    cdef Py_ssize_t n = S.residual.n, share = max(1, n // (16 * threads)), task
+    for task in prange((n + share - 1) // share, schedule="dynamic", num_threads=threads):
+        refit(S, other, k, old, first, task * share, min((task + 1) * share, n))
+
+
+def sweep(by_row, by_column, left, right, left_ridge, right_ridge, int inner, int threads):
+    """Refit every term, `inner` rounds each. The factors are transposed; the residuals are used up."""
+    cdef Side L = Side(compressed(by_row), matrix(left), reals(left_ridge))
+    cdef Side R = Side(compressed(by_column), matrix(right), reals(right_ridge))
+    cdef const real* old_left
+    cdef int k, turn
+    for k in range(L.terms.n):
+        kept = left[k].copy()
+        old_left = reals(kept)
+        with nogil:
+            for turn in range(inner):
+                half_round(L, R, k, term(R, k), turn == 0, threads)
+                half_round(R, L, k, old_left, turn == 0, threads)

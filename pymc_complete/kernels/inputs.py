@@ -1,0 +1,47 @@
+"""Checks that make arrays from outside safe for native code."""
+
+from typing import Any
+
+import numpy as np
+
+from pymc_complete.dense import as_floats
+from pymc_complete.ids import Axis, Positions, as_positions
+from pymc_complete.kernels.layout import Lines
+
+
+def first_not_finite(values: np.ndarray) -> int | None:
+    if not values.size or np.isfinite([values.min(), values.max()]).all():
+        return None
+    return int(np.isfinite(values).argmin())
+
+
+def checked_triplets(
+    rows: Any, cols: Any, values: Any, shape: tuple[int, int]
+) -> tuple[Positions, Positions, np.ndarray]:
+    rows, cols = as_positions(rows, shape[0], "row"), as_positions(cols, shape[1], "column")
+    values = as_floats(values)
+    if values.ndim != 1 or not rows.shape == cols.shape == values.shape:
+        raise ValueError(
+            "rows, cols and values must be one-dimensional and equally long, "
+            f"not of shapes {rows.shape}, {cols.shape} and {values.shape}"
+        )
+    return rows, cols, values
+
+
+def checked_lines(indptr: Any, indices: Any, values: Any, n_lines: int, across: Axis) -> Lines:
+    """CSR or CSC arrays. Those of a SciPy matrix need this too: SciPy does not check its indices."""
+    indptr, indices, values = np.asarray(indptr), np.asarray(indices), as_floats(values)
+    if (
+        indptr.dtype.kind not in "iu"
+        or indptr.shape != (n_lines + 1,)
+        or indptr[0] != 0
+        or np.any(indptr[1:] < indptr[:-1])
+        or not values.ndim == indices.ndim == 1
+        or indptr[-1] > min(len(indices), len(values))
+    ):
+        raise ValueError(f"indptr must be {n_lines + 1} integers that rise from 0 to the number of entries")
+    return Lines(
+        np.ascontiguousarray(indptr, dtype=np.int64),
+        as_positions(indices[: indptr[-1]], across.size, across.what),
+        np.ascontiguousarray(values[: indptr[-1]]),
+    )

@@ -1,0 +1,99 @@
+"""The arrays that the kernels read: padded factors, compressed lines, and blocks of entries."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from scipy import sparse
+
+_ALIGNMENT = 64
+
+
+def width_of(rank: int, dtype: DTypeLike) -> int:
+    """The length of a padded row: eight numbers, or whole cache lines."""
+    step = 8 if rank <= 8 else _ALIGNMENT // np.dtype(dtype).itemsize
+    return max(1, -(-rank // step)) * step
+
+
+def aligned_zeros(n: int, width: int, dtype: DTypeLike) -> np.ndarray:
+    size = n * width * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _ALIGNMENT, dtype=np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + size].view(dtype).reshape(n, width)
+
+
+def padded(factor: np.ndarray, dtype: DTypeLike = None, n: int | None = None) -> np.ndarray:
+    """An aligned copy, with zeros to the right, and below if it is to have `n` rows."""
+    dtype = factor.dtype if dtype is None else dtype
+    rows, rank = factor.shape
+    result = aligned_zeros(rows if n is None else n, width_of(rank, dtype), dtype)
+    result[:rows, :rank] = factor
+    return result
+
+
+class Lines(NamedTuple):
+    """A matrix's entries by rows (CSR) or by columns (CSC)."""
+
+    indptr: NDArray[np.int64]
+    indices: NDArray[np.int32]
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: Any) -> Self:
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data)
+
+    def counts(self) -> NDArray[np.int64]:
+        return np.diff(self.indptr)
+
+    def positions(self) -> NDArray[np.int32]:
+        """The line of each entry."""
+        return np.repeat(np.arange(len(self.indptr) - 1, dtype=np.int32), self.counts())
+
+    def part(self, start: int, stop: int) -> "Lines":
+        """Lines `start` to `stop`, without a copy: `indptr` still points into the whole."""
+        return self._replace(indptr=self.indptr[start : stop + 1])
+
+    def take(self, lines: np.ndarray) -> "Lines":
+        starts = self.indptr[lines]
+        counts = self.indptr[lines + 1] - starts
+        indptr = np.concatenate([[0], np.cumsum(counts)])
+        places = np.repeat(starts - indptr[:-1], counts) + np.arange(indptr[-1])
+        return Lines(indptr, self.indices[places], self.values[places])
+
+    def copy(self) -> "Lines":
+        return Lines(*(array.copy() for array in self))
+
+    def tocsr(self, across: int) -> sparse.csr_array:
+        """A SciPy view, for lines of length `across`."""
+        indptr = self.indptr.astype(np.int32) if self.indptr[-1] < 2**31 else self.indptr
+        return sparse.csr_array((self.values, self.indices, indptr), shape=(len(indptr) - 1, across))
+
+    def transposed(self, across: int) -> "Lines":
+        return Lines.of(self.tocsr(across).tocsc())
+
+
+def entry_type(dtype: DTypeLike) -> np.dtype:
+    return np.dtype([("row", np.int32), ("col", np.int32), ("value", dtype)])
+
+
+class Blocks(NamedTuple):
+    """Entries in a square grid of blocks. Block (i, j) starts at offsets[i * grid + j]."""
+
+    entries: np.ndarray
+    offsets: NDArray[np.int64]
+    grid: int
+
+
+class Move(NamedTuple):
+    """What every form of SGD is given. It reads `left` and `right`, and moves the two `_out` arrays.
+
+    Those are the same two for a pass, or zeros to collect its direction. A ridge is each row's, per entry.
+    """
+
+    left: np.ndarray
+    right: np.ndarray
+    left_out: np.ndarray
+    right_out: np.ndarray
+    step: float
+    left_ridge: np.ndarray | None = None
+    right_ridge: np.ndarray | None = None

@@ -1,0 +1,116 @@
+"""Operations on padded factors that need more than one kernel call, or room for their results."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_complete.kernels.builds import graph, kernels_for
+from pymc_complete.kernels.layout import Blocks, Lines, aligned_zeros, entry_type, padded
+
+_BLOCK_ENTRIES = 1 << 14
+_LARGEST_GRID = 64
+_WINDOW = 2048
+
+
+def gram(factor: np.ndarray, rank: int, threads: int) -> NDArray[np.float64]:
+    """F'F, summed in float64."""
+    n, width = factor.shape
+    parts = np.zeros((max(1, min(16, n // (16 * width))), width, width))
+    kernels_for(factor).factors.gram(factor, rank, parts, min(threads, len(parts)))
+    upper = np.triu(parts.sum(axis=0)[:rank, :rank])
+    return upper + np.triu(upper, 1).T
+
+
+def transform(factor: np.ndarray, by: np.ndarray, threads: int) -> None:
+    """F = F A, for a square A."""
+    kernels_for(factor).factors.transform(factor, padded(by, factor.dtype), len(by), threads)
+
+
+def square(matrix: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """An r x r matrix, padded both ways to go with the factor `like`."""
+    return padded(matrix, like.dtype, like.shape[1])
+
+
+def line_errors(
+    lines: Lines, factor: np.ndarray, other: np.ndarray, threads: int, residuals: np.ndarray | None = None
+) -> NDArray[np.float64]:
+    """Each line's squared error. `residuals` receives each known value less its prediction."""
+    squares = np.empty(len(lines.indptr) - 1)
+    kernels_for(factor).residuals.by_line(lines, factor, other, residuals, squares, threads)
+    return squares
+
+
+def residual_lines(lines: Lines, factor: np.ndarray, other: np.ndarray, threads: int) -> Lines:
+    residuals = np.empty_like(lines.values)
+    line_errors(lines, factor, other, threads, residuals)
+    return lines._replace(values=residuals)
+
+
+def block_error(blocks: Blocks, left: np.ndarray, right: np.ndarray, threads: int) -> float:
+    squares = np.empty(len(blocks.offsets) - 1)
+    kernels_for(left).residuals.by_block(blocks, left, right, squares, threads)
+    return float(squares.sum())
+
+
+def products_along(
+    blocks: Blocks, left: np.ndarray, right: np.ndarray, change: tuple[np.ndarray, np.ndarray], threads: int
+) -> NDArray[np.float64]:
+    """<E, Z> and <Z, Z>, for the residual E and the first-order change Z of the predictions."""
+    products = np.empty((len(blocks.offsets) - 1, 2))
+    kernels_for(left).residuals.along(blocks, left, right, *change, products, threads)
+    return products.sum(axis=0)
+
+
+def ccd_sweep(
+    by_row: Lines,
+    by_column: Lines,
+    left: np.ndarray,
+    right: np.ndarray,
+    rank: int,
+    ridges: tuple[np.ndarray | None, np.ndarray | None],
+    inner: int,
+    threads: int,
+) -> None:
+    residuals = residual_lines(by_row, left, right, threads), residual_lines(by_column, right, left, threads)
+    terms = [aligned_zeros(rank, -(-len(factor) // 16) * 16, left.dtype) for factor in (left, right)]
+    for factor, term in zip((left, right), terms, strict=True):
+        term[:, : len(factor)] = factor[:, :rank].T
+    kernels_for(terms[0]).ccd.sweep(*residuals, *terms, *ridges, inner, threads)
+    for factor, term in zip((left, right), terms, strict=True):
+        factor[:, :rank] = term[:, : len(factor)].T
+
+
+def column_counts(by_row: Lines, n_cols: int) -> NDArray[np.int64]:
+    """`np.bincount`, without its 64-bit copy of the indices."""
+    counts = np.zeros(n_cols, dtype=np.int64)
+    graph.count_columns(by_row.indices, counts)
+    return counts
+
+
+def cut_into_blocks(
+    lines: Lines,
+    across: NDArray[np.int64],
+    offset: float,
+    scale: float,
+    like: np.ndarray,
+    seed: int,
+    threads: int,
+) -> Blocks:
+    """Blocks of (value - offset) / scale, about equally full. `across` counts the entries the other way.
+
+    The grid depends on the data alone. Rows stay roughly in order within a block, so the factor of
+    `lines` streams through the cache, while the other factor's share of a block stays in it.
+    """
+    count, n_lines = len(lines.values), len(lines.indptr) - 1
+    grid = 1
+    while (
+        grid < _LARGEST_GRID
+        and count >= (2 * grid) ** 2 * _BLOCK_ENTRIES
+        and (grid == 1 or count >= 2 * grid * 8 * n_lines)
+        and len(across) >= 2 * grid * 8
+    ):
+        grid *= 2
+    bands = np.searchsorted(lines.indptr, np.arange(grid + 1) * count // grid).astype(np.int32)
+    groups = np.minimum((np.cumsum(across) - across // 2) * grid // count, grid - 1).astype(np.uint8)
+    blocks = Blocks(np.empty(count, entry_type(like.dtype)), np.zeros(grid * grid + 1, dtype=np.int64), grid)
+    kernels_for(like).order.cut(lines, offset, 1 / scale, bands, groups, blocks, _WINDOW, seed, threads)
+    return blocks

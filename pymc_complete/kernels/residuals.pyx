@@ -1,0 +1,104 @@
+"""Predictions at chosen entries, and their errors. Sums are made in parts that no thread count changes."""
+from cython.parallel cimport prange
+from libc.stdint cimport int32_t, int64_t
+
+from .algebra cimport dot
+from .arrays cimport Compressed, Entry, Matrix, address, compressed, matrix, prefetch_row, reals, row
+from .schedule cimport look_ahead
+from .simd cimport flush_subnormals, real, restore_subnormals, unrolled
+
+
+cdef inline int line_errors(
+    int packs, Compressed known, Py_ssize_t i, Matrix L, Matrix R, real* out, double* squares
+) noexcept nogil:
+    cdef double result = 0
+    cdef real e
+    cdef int64_t n
+    for n in range(known.indptr[i], known.indptr[i + 1]):
+        e = known.values[n] - dot(row(L, i, packs), row(R, known.indices[n], packs), packs)
+        result += e * e
+        if out != NULL:
+            out[n] = e
+    squares[i] = result
+    return 0
+
+
+def by_line(view, left, right, residuals, squares, int threads):
+    """Write each line's squared error, and, unless None, each known value less its prediction."""
+    cdef Compressed known = compressed(view)
+    cdef Matrix L = matrix(left), R = matrix(right)
+    cdef real* out = reals(residuals)
+    cdef double* sums = <double*>address(squares, 8)
+    cdef Py_ssize_t share = max(1, known.n // (16 * threads)), task, i
+    cdef unsigned mode
+    for task in prange((known.n + share - 1) // share, nogil=True, schedule="dynamic", num_threads=threads):
+        mode = flush_subnormals()
+        for i in range(task * share, min((task + 1) * share, known.n)):
+            unrolled(line_errors, L.packs, known, i, L, R, out, sums)
+        restore_subnormals(mode)
+
+
+cdef inline int entry_errors(
+    int packs, const Entry* entries, Py_ssize_t count, Matrix L, Matrix R, double* squares
+) noexcept nogil:
+    cdef double result = 0
+    cdef real e
+    cdef Py_ssize_t n
+    for n in range(count):
+        look_ahead(L, R, entries, n, count, packs)
+        e = entries[n].value - dot(row(L, entries[n].row, packs), row(R, entries[n].col, packs), packs)
+        result += e * e
+    squares[0] = result
+    return 0
+
+
+def by_block(grid, left, right, squares, int threads):
+    """Write each block's squared error."""
+    cdef const Entry* entries = <Entry*>address(grid.entries, sizeof(Entry))
+    cdef const int64_t* offsets = <int64_t*>address(grid.offsets, 8)
+    cdef Matrix L = matrix(left), R = matrix(right)
+    cdef double* sums = <double*>address(squares, 8)
+    cdef Py_ssize_t count = len(squares), b
+    cdef unsigned mode
+    for b in prange(count, nogil=True, schedule="static", num_threads=threads):
+        mode = flush_subnormals()
+        unrolled(entry_errors, L.packs, entries + offsets[b], offsets[b + 1] - offsets[b], L, R, sums + b)
+        restore_subnormals(mode)
+
+
+def along(grid, left, right, left_change, right_change, products, int threads):
+    """Write each block's <E, Z> and <Z, Z>: E is the residual, Z the predictions' first-order change."""
+    cdef const Entry* entries = <Entry*>address(grid.entries, sizeof(Entry))
+    cdef const int64_t* offsets = <int64_t*>address(grid.offsets, 8)
+    cdef Matrix L = matrix(left), R = matrix(right), dL = matrix(left_change), dR = matrix(right_change)
+    cdef double* sums = <double*>address(products, 8)
+    cdef Py_ssize_t count = len(products), b, n, i, j
+    cdef int packs = L.packs
+    cdef double e, z, ez, zz
+    for b in prange(count, nogil=True, schedule="static", num_threads=threads):
+        ez = 0
+        zz = 0
+        for n in range(offsets[b], offsets[b + 1]):
+            i = entries[n].row
+            j = entries[n].col
+            e = entries[n].value - dot(row(L, i, packs), row(R, j, packs), packs)
+            z = dot(row(dL, i, packs), row(R, j, packs), packs)
+            z = z + dot(row(L, i, packs), row(dR, j, packs), packs)
+            ez = ez + e * z
+            zz = zz + z * z
+        sums[2 * b] = ez
+        sums[2 * b + 1] = zz
+
+
+def predict(rows, cols, left, right, predictions, int threads):
+    """Write left[rows[n]] . right[cols[n]] for every n."""
+    cdef const int32_t* i = <int32_t*>address(rows, 4)
+    cdef const int32_t* j = <int32_t*>address(cols, 4)
+    cdef Matrix L = matrix(left), R = matrix(right)
+    cdef real* out = reals(predictions)
+    cdef Py_ssize_t count = len(predictions), n
+    for n in prange(count, nogil=True, schedule="static", num_threads=threads):
+        if n + 12 < count:
+            prefetch_row(L, i[n + 12], L.packs)
+            prefetch_row(R, j[n + 12], L.packs)
+        out[n] = dot(row(L, i[n], L.packs), row(R, j[n], L.packs), L.packs)

@@ -1,0 +1,91 @@
+"""Plain stochastic gradient descent: L_b -= t S_b R_b and R_b -= t S_b' L_b."""
+from .algebra cimport add, assign, dot
+from .arrays cimport Entry, Matrix, address, row, zeros
+from .schedule cimport Move, look_ahead, move, visit_blocks
+from .simd cimport flush_subnormals, pack, real, restore_subnormals, unrolled
+
+
+cdef inline void gradients(
+    pack* dx, pack* dy, const Move* m, Entry entry, int packs
+) noexcept nogil:
+    """One entry's share of the partial derivatives."""
+    cdef const pack* x = row(m.left, entry.row, packs)
+    cdef const pack* y = row(m.right, entry.col, packs)
+    cdef real e = dot(x, y, packs) - entry.value
+    assign(dx, e, y, packs)
+    assign(dy, e, x, packs)
+    if m.left_ridge != NULL:
+        add(dx, m.left_ridge[entry.row], x, packs)
+        add(dy, m.right_ridge[entry.col], y, packs)
+
+
+cdef inline int in_batches(
+    int packs, Move m, const Entry* entries, Py_ssize_t count, Matrix dL, Matrix dR
+) noexcept nogil:
+    cdef Py_ssize_t start = 0, size, n
+    while start < count:
+        size = min(dL.n, count - start)
+        for n in range(size):
+            look_ahead(m.left, m.right, entries, start + n, count, packs)
+            gradients(row(dL, n, packs), row(dR, n, packs), &m, entries[start + n], packs)
+        for n in range(size):
+            add(row(m.left_out, entries[start + n].row, packs), -m.step, row(dL, n, packs), packs)
+            add(row(m.right_out, entries[start + n].col, packs), -m.step, row(dR, n, packs), packs)
+        start += size
+    return 0
+
+
+def batches(entries, options, Py_ssize_t batch_size):
+    """Visit the entries in order, `batch_size` at a time."""
+    cdef Move m = move(options)
+    cdef const Entry* first = <Entry*>address(entries, sizeof(Entry))
+    cdef Py_ssize_t count = len(entries)
+    cdef list owner = []
+    cdef Matrix dL = zeros(owner, min(batch_size, count), m.left.packs)
+    cdef Matrix dR = zeros(owner, dL.n, dL.packs)
+    cdef unsigned mode
+    with nogil:
+        mode = flush_subnormals()
+        unrolled(in_batches, dL.packs, m, first, count, dL, dR)
+        restore_subnormals(mode)
+
+
+cdef inline int one_by_one(int packs, Move m, const Entry* entries, Py_ssize_t count) noexcept nogil:
+    cdef const pack* x
+    cdef const pack* y
+    cdef pack* x_out
+    cdef pack* y_out
+    cdef pack dx, dy
+    cdef real te
+    cdef Py_ssize_t n, i, j
+    cdef int k
+    for n in range(count):
+        look_ahead(m.left, m.right, entries, n, count, packs)
+        i, j = entries[n].row, entries[n].col
+        x, y = row(m.left, i, packs), row(m.right, j, packs)
+        x_out, y_out = row(m.left_out, i, packs), row(m.right_out, j, packs)
+        te = m.step * (dot(x, y, packs) - entries[n].value)
+        for k in range(packs):
+            dx = te * y[k]
+            dy = te * x[k]
+            if m.left_ridge != NULL:
+                dx = dx + m.step * m.left_ridge[i] * x[k]
+                dy = dy + m.step * m.right_ridge[j] * y[k]
+            x_out[k] = x_out[k] - dx
+            y_out[k] = y_out[k] - dy
+    return 0
+
+
+cdef void visit(const void* job, const Entry* entries, Py_ssize_t count) noexcept nogil:
+    cdef Move m = (<const Move*>job)[0]
+    if m.left_ridge == NULL and m.left_out.data == m.left.data:
+        m.left_out, m.right_out = m.left, m.right  # Tells the compiler so.
+        unrolled(one_by_one, m.left.packs, m, entries, count)
+    else:
+        unrolled(one_by_one, m.left.packs, m, entries, count)
+
+
+def blocks(grid, options, int threads):
+    """Visit the entries one at a time, on the block schedule."""
+    cdef Move m = move(options)
+    visit_blocks(grid, visit, &m, threads)
