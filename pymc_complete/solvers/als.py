@@ -1,0 +1,46 @@
+"""Alternating least squares (Zhou, Wilkinson, Schreiber and Pan, 2008)."""
+
+from dataclasses import dataclass
+
+from pymc_complete.checks import one_of
+from pymc_complete.solvers.base import Penalised
+from pymc_complete.workspace import Ridge, Workspace
+
+
+@dataclass(frozen=True)
+class ALS(Penalised):
+    """Minimise the squared error plus ridge (|L|^2 + |R|^2), for each factor in turn.
+
+    A row that its entries do not determine gets the shortest solution. `ridge` and `weighted` are as in SGD.
+
+    anneal
+        For exact data with very few entries: add a ridge that starts at twice the values' standard
+        deviation and shrinks 1% a sweep. Unknown cells then lag far behind known ones, so the fit
+        runs on to a hundredth of `tol`, for up to 3000 sweeps by default.
+    """
+
+    name = "als"
+    anneal: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("anneal", self.anneal, (False, True))
+        if self.anneal and self.weighted:
+            raise ValueError("anneal shrinks a plain ridge, so it cannot be combined with weighted")
+
+    def _default_passes(self) -> int:
+        return 3000 if self.anneal else 100
+
+    def _tolerance(self, tol: float) -> float:
+        return tol / 100 if self.anneal else tol
+
+    def _ridge(self, space: Workspace, n_pass: int) -> Ridge:
+        ridge = super()._ridge(space, n_pass)
+        if not self.anneal:
+            return ridge
+        start = 2 * space.summary.deviation / space.units.scale
+        return Ridge(ridge.strength + start * 0.99 ** max(n_pass - 1, 0))
+
+    def _sweep(self, space: Workspace, step: float, n_pass: int) -> None:
+        for side in (0, 1):
+            space.solve(side, self._ridge(space, n_pass))

@@ -1,0 +1,53 @@
+"""`init`: a pair of factors or an earlier model, checked and lined up with the matrix to be fitted."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymc_complete.beliefs import Beliefs
+from pymc_complete.dense import as_floats
+from pymc_complete.factors import Factors
+from pymc_complete.ids import UNKNOWN, Axis
+from pymc_complete.state import State
+
+
+class Start(NamedTuple):
+    factors: Factors
+    beliefs: Beliefs | None = None
+
+
+def start_from(init: Any, rows: Axis, cols: Axis) -> Start | None:
+    if init is None:
+        return None
+    if isinstance(init, State):
+        return _carried_over(init, rows, cols)
+    if not isinstance(init, tuple | list) or len(init) != 2:
+        raise TypeError("init must be None, a pair (left, right), or a fitted model")
+    left, right = map(as_floats, init)
+    if left.ndim != 2 or (len(left), *right.shape) != (rows.size, cols.size, left.shape[1]) or not left.size:
+        raise ValueError(
+            f"init must have shapes ({rows.size}, rank) and ({cols.size}, rank), not {left.shape} and {right.shape}"
+        )
+    if not (np.isfinite(left).all() and np.isfinite(right).all()):
+        raise ValueError("init holds a value that is not finite")
+    return Start(Factors(left, right))
+
+
+def _carried_over(earlier: State, *axes: Axis) -> Start:
+    """Lines that the earlier model lacks start as its average line."""
+    joined, places = [], []
+    for side, (old, new) in enumerate(zip(earlier.axes, axes, strict=True)):
+        if (old.ids is None or new.ids is None) and new.size < old.size:
+            raise ValueError(f"init has {old.size} {old.what}s, but the matrix has only {new.size}")
+        places.append(old.place(new))
+        joined.append(earlier.factors.joined(side)[places[side]])
+        joined[side][places[side] == UNKNOWN] = earlier.average(side)
+    factors, beliefs = earlier.factors, earlier.beliefs
+    if beliefs is not None:
+        rows, cols = (
+            belief._replace(weights=np.where(place == UNKNOWN, 1, belief.weights[place]), moments=None)
+            for belief, place in zip(beliefs.sides, places, strict=True)
+        )
+        beliefs = beliefs._replace(sides=(rows, cols))
+    biased = factors.biases is not None
+    return Start(Factors.split(joined[0], joined[1], factors.rank, factors.offset, biased), beliefs)

@@ -1,0 +1,179 @@
+"""The model file: an uncompressed zip of `model.json` and .npy arrays. `docs/model.md` describes it."""
+
+import io
+import json
+import math
+import os
+import zipfile
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from pymc_complete.atomic import replacing
+from pymc_complete.beliefs import Belief, Beliefs
+from pymc_complete.checks import finite_number, whole_number
+from pymc_complete.entries import Entries
+from pymc_complete.factors import Factors
+from pymc_complete.ids import Axis
+from pymc_complete.kernels.inputs import checked_lines, first_not_finite
+from pymc_complete.loop import Pass
+from pymc_complete.solvers import SOLVERS
+from pymc_complete.state import State
+from pymc_complete.workspace import Units
+
+FORMAT = "pymc_complete model"
+VERSION = 1
+_HEADER = "model.json"
+_SIDES = ("row", "column")
+
+
+def write(state: State, path: str | os.PathLike[str]) -> None:
+    factors, beliefs = state.factors, state.beliefs
+    arrays: dict[str, np.ndarray | None] = {"left": factors.left, "right": factors.right}
+    header: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "offset": factors.offset,
+        "solver": {"name": state.solver.name, "options": asdict(state.solver)},
+        "asked_rank": state.asked_rank,
+        "learns_offset": state.learns_offset,
+        "seed": state.seed,
+        "history": [one._asdict() for one in state.history],
+        "stop_reason": state.stop_reason,
+    }
+    for side, (what, axis) in enumerate(zip(_SIDES, state.axes, strict=True)):
+        arrays[f"{what}_counts"] = state.counts[side]
+        arrays[f"{what}_bias"] = factors.biases[side] if factors.biases else None
+        if axis.ids is not None and axis.ids.dtype == object:
+            header[f"{what}_ids"] = [_plain(one, what) for one in axis.ids]
+        else:
+            arrays[f"{what}_ids"] = axis.ids
+        if beliefs:
+            parts = beliefs.sides[side]._asdict()
+            header[f"{what}_firmness"] = parts.pop("firmness")
+            arrays |= {f"{what}_{name}": array for name, array in parts.items()}
+    if beliefs:
+        header["beliefs"] = {
+            "noise": beliefs.noise,
+            "derived": beliefs.derived,
+            "units": beliefs.units._asdict(),
+        }
+    if state.known:
+        arrays |= state.known._asdict()
+    header["arrays"] = [name for name, array in arrays.items() if array is not None]
+    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
+        for name in header["arrays"]:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(arrays[name]), allow_pickle=False)
+
+
+def _plain(one: object, what: str) -> object:
+    one = one.item() if isinstance(one, np.generic) else one
+    if isinstance(one, tuple):
+        return [_plain(part, what) for part in one]
+    if not isinstance(one, str | int | float):
+        raise TypeError(
+            f"cannot save the {what} id {one!r}: ids in a model file are text, numbers, or tuples of them"
+        )
+    return one
+
+
+def _hashable(one: object) -> object:
+    return tuple(map(_hashable, one)) if isinstance(one, list) else one
+
+
+def read(path: str | os.PathLike[str]) -> State:
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                if (
+                    sum(member.file_size for member in archive.infolist())
+                    > 100 * os.fstat(file.fileno()).st_size
+                ):
+                    raise ValueError("its parts claim far more bytes than it has")
+                header = json.loads(archive.read(_HEADER))
+                if header["format"] != FORMAT:
+                    raise ValueError(f"its format is {header['format']!r}")
+                if (version := whole_number("its version", header["version"], 1)) <= VERSION:
+                    return _state(
+                        header, {name: _array(archive.read(f"{name}.npy")) for name in header["arrays"]}
+                    )
+        except MemoryError:
+            raise
+        except Exception as error:  # The zip, JSON and .npy readers raise a dozen kinds between them.
+            cause = f"it lacks a part ({error.args[0]})" if isinstance(error, KeyError) else error
+            raise ValueError(
+                f"{os.fspath(path)} is damaged, or is not a pymc_complete model: {cause}"
+            ) from error
+    raise ValueError(
+        f"{os.fspath(path)} has format version {version}, which is newer than this release's {VERSION}; "
+        "upgrade pymc_complete"
+    )
+
+
+def _array(data: bytes) -> np.ndarray:
+    stream = io.BytesIO(data)
+    np.lib.format.read_magic(stream)
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    array = np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
+    return array.astype(dtype.newbyteorder("="), order="C")
+
+
+def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
+    def floats(name: str, *shape: int) -> np.ndarray:
+        array = arrays[name]
+        if (
+            array.shape != shape
+            or array.dtype not in (np.float32, np.float64)
+            or first_not_finite(array) is not None
+        ):
+            raise ValueError(f"{name} should hold finite floats in the shape {shape}")
+        return array
+
+    def axis(what: str, size: int) -> Axis:
+        listed = header.get(f"{what}_ids")
+        ids = arrays.get(f"{what}_ids") if listed is None else [_hashable(one) for one in listed]
+        if (ids is not None and len(ids) != size) or arrays[f"{what}_counts"].shape != (size,):
+            raise ValueError(f"it should have {size} {what}s throughout")
+        return Axis(what, size) if ids is None else Axis.named(what, ids)
+
+    def belief(what: str, size: int) -> Belief:
+        d, weights = rank + 2, floats(f"{what}_weights", size)
+        finite_number("a weight", float(weights.min()), 0, strict=True)
+        moments = floats(f"{what}_moments", size, d * (d + 1) // 2) if f"{what}_moments" in arrays else None
+        firmness = finite_number("firmness", header[f"{what}_firmness"], 0)
+        return Belief(
+            floats(f"{what}_population", d, d), floats(f"{what}_spread", d, d), weights, firmness, moments
+        )
+
+    (n, rank), m = arrays["left"].shape, len(arrays["right"])
+    left, right = floats("left", n, rank), floats("right", m, rank)
+    if not (left.size and right.size and left.dtype == right.dtype and header["history"]):
+        raise ValueError("its factors are empty or unlike, or it has no history")
+    axes, known, beliefs = (axis("row", n), axis("column", m)), None, None
+    biases = (floats("row_bias", n), floats("column_bias", m)) if "row_bias" in arrays else None
+    if "indptr" in arrays:
+        lines = checked_lines(arrays["indptr"], arrays["indices"], arrays["values"], n, axes[1])
+        known = Entries.from_matrix(lines.tocsr(m), copy=False).lines
+    if about := header.get("beliefs"):
+        units = Units(
+            **{name: finite_number(name, value, -math.inf) for name, value in about["units"].items()}
+        )
+        derived = (0, 1).index(about["derived"]) if known and about["derived"] is not None else None
+        noise = finite_number("noise", about["noise"], 0, strict=True)
+        beliefs = Beliefs((belief("row", n), belief("column", m)), noise, units, derived)
+    return State(
+        Factors(left, right, finite_number("offset", header["offset"], -math.inf), biases),
+        beliefs,
+        axes,
+        (arrays["row_counts"].astype(np.int64), arrays["column_counts"].astype(np.int64)),
+        known,
+        SOLVERS[header["solver"]["name"]](**header["solver"]["options"]),
+        header["asked_rank"],
+        bool(header["learns_offset"]),
+        whole_number("seed", header["seed"], 0),
+        [Pass(**one) for one in header["history"]],
+        header["stop_reason"],
+    )
