@@ -1,0 +1,40 @@
+"""Fit a model to a list of (row id, column id, value), and save it."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+import pymc_complete as mc
+from pymc_complete.cli.outputs import check_outputs, say
+from pymc_complete.cli.reading import add_data_flags, read_data
+from pymc_complete.cli.solving import add_fit_flags, fit_options
+from pymc_complete.files.errors import FileError
+from pymc_complete.files.table import Table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="RATINGS", help="a file, or - for standard input")
+    parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="where to save the model")
+    add_data_flags(parser)
+    add_fit_flags(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    if options.output == "-":
+        raise FileError("a model cannot go to standard output: give -o the name of a file")
+    check_outputs([options.output], [options.file])
+    settings = fit_options(options, options.solver)
+    model = mc.fit(_entries(read_data(options)), **settings)
+    model.save(Path(options.output))
+    say(
+        f"saved {options.output}: {options.solver.text}, rank {model.rank}, {model.n_iter} passes, "
+        f"RMSE {model.history[-1].rmse:.4g} on the known values (evaluate measures it on unseen ones)"
+    )
+
+
+def _entries(data: mc.Entries | Table) -> mc.Entries:
+    if not isinstance(data, Table):
+        return data
+    rows, cols = np.nonzero(~np.isnan(data.values))
+    return mc.Entries.from_positions(rows, cols, data.values[rows, cols], data.row_ids(), data.column_ids())

@@ -1,0 +1,117 @@
+"""The flags that say how to read a file, and the reading itself."""
+
+import argparse
+import codecs
+from contextlib import AbstractContextManager
+from dataclasses import fields
+
+from pymc_complete.cli.outputs import say
+from pymc_complete.entries import DuplicateError, Entries
+from pymc_complete.files.fields import holds_ratings
+from pymc_complete.files.grid import Grid, ReadOptions
+from pymc_complete.files.ratings import read_ratings, repeated_pair
+from pymc_complete.files.reading import open_grid
+from pymc_complete.files.table import Table, read_table
+from pymc_complete.paper.console import at_least
+
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+def add_file_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("how to read the file (found from its content unless given)").add_argument
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="one more spelling of a gap, such as 99; may be repeated",
+    )
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the columns have names")
+    add("--skip", type=at_least(0), metavar="N", help="lines above the header, or above data with none")
+    add(
+        "--separator", type=_separator, metavar="TEXT", help="comma, semicolon, tab, space or the text itself"
+    )
+    add("--decimal", type=_decimal, metavar="MARK", help="point or comma")
+    add("--encoding", type=_encoding, metavar="NAME", help="such as utf-8, cp1252 or cp1251")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or position, or an npz file's array")
+
+
+def add_table_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("columns of a table (names, positions from 1 or ranges: age,5-9)")
+    for flag, meaning in (("--keep", "leave these as they are"), ("--numeric", "these are measurements")):
+        group.add_argument(flag, action="append", default=[], metavar="COLUMNS", help=meaning)
+
+
+def add_field_flags(parser: argparse.ArgumentParser, with_value: bool) -> None:
+    add = parser.add_argument_group("columns of a list (a name, or a position from 1)").add_argument
+    add("--row", "--user", metavar="COLUMN", help="the row ids, such as users")
+    add("--column", "--item", metavar="COLUMN", help="the column ids, such as items")
+    if with_value:
+        add("--value", "--rating", metavar="COLUMN", help="the values")
+        add(
+            "--duplicates",
+            choices=["error", "last", "mean"],
+            default="error",
+            help="what to do with a pair that has several values (default: error)",
+        )
+
+
+def add_data_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags of a command that takes ratings or a table."""
+    parser.add_argument("--as", dest="kind", choices=["ratings", "table"], help="what the file holds")
+    add_field_flags(parser, with_value=True)
+    add_table_flags(parser)
+    add_file_flags(parser)
+
+
+def _separator(text: str) -> str:
+    separator = _SEPARATORS.get(text.lower(), text)
+    if not separator or set(separator) & set('"\r\n\0'):
+        raise argparse.ArgumentTypeError(f"{text!r} cannot separate fields")
+    return separator
+
+
+def _decimal(text: str) -> str:
+    if text.lower() not in _DECIMALS:
+        raise argparse.ArgumentTypeError(f"expected point or comma, not {text!r}")
+    return _DECIMALS[text.lower()]
+
+
+def _encoding(text: str) -> str:
+    try:
+        "".encode(text)
+    except (LookupError, UnicodeError):
+        raise argparse.ArgumentTypeError(f"no text encoding is called {text!r}") from None
+    return codecs.lookup(text).name.removesuffix("-sig")
+
+
+def open_file(options: argparse.Namespace) -> AbstractContextManager[Grid]:
+    stated = {field.name: getattr(options, field.name) for field in fields(ReadOptions)}
+    return open_grid(options.file, ReadOptions(**stated))
+
+
+def table_of(grid: Grid, options: argparse.Namespace) -> Table:
+    table = read_table(grid, options.keep, options.numeric)
+    say(table.description)
+    return table
+
+
+def read_data(options: argparse.Namespace) -> Entries | Table:
+    """Read the file as ratings or as a table, whichever the flags or else its content say."""
+    as_ratings = options.kind == "ratings" or options.row or options.column or options.value
+    as_table = options.kind == "table" or options.keep or options.numeric
+    if as_ratings and as_table:
+        raise ValueError("--row, --column and --value are for ratings, and --keep and --numeric for a table")
+    with open_file(options) as grid:
+        if as_table or not (as_ratings or holds_ratings(grid)):
+            return table_of(grid, options)
+        ratings = read_ratings(grid, options.row, options.column, options.value)
+    say(ratings.description)
+    rows, cols = ratings.rows, ratings.cols
+    try:
+        return Entries.from_positions(
+            rows.codes, cols.codes, ratings.values, rows.cells, cols.cells, duplicates=options.duplicates
+        )
+    except DuplicateError as error:
+        raise repeated_pair(grid, ratings, str(error.row), str(error.col)) from None

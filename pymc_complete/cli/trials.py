@@ -1,0 +1,98 @@
+"""One held-out split of a user's data, on which solvers and means are scored."""
+
+import time
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import pymc_complete as mc
+from pymc_complete.cli.holdout import have_like_units, hideable, spreads, without
+from pymc_complete.datasets import rmse, split_entries
+from pymc_complete.files.errors import warn
+
+
+class Score(NamedTuple):
+    solver: str
+    rank: int | None
+    rmse: float
+    mae: float
+    seconds: float
+
+
+class Trial(ABC):
+    shape: tuple[int, int]
+    truth: np.ndarray
+    unit = ""  # of the errors, in words, unless it is that of the values
+    _scale: np.ndarray | float = 1.0
+
+    @abstractmethod
+    def _guess(self, settings: dict[str, Any]) -> tuple[np.ndarray, int | None]:
+        """Guesses of `truth`, and the rank of the model that made them."""
+
+    @abstractmethod
+    def _means(self) -> dict[str, np.ndarray]:
+        """Guesses of `truth` that need no model, by name."""
+
+    def baselines(self) -> list[Score]:
+        start = time.perf_counter()
+        return [self._score(name, None, guesses, start) for name, guesses in self._means().items()]
+
+    def score(self, name: str, settings: dict[str, Any]) -> Score:
+        start = time.perf_counter()
+        with warnings.catch_warnings(record=True) as caught:
+            guesses, rank = self._guess(settings)
+        score = self._score(name, rank, guesses, start)
+        for each in caught:
+            warn(f"{name}: {each.message}")
+        return score
+
+    def _score(self, name: str, rank: int | None, guesses: np.ndarray, start: float) -> Score:
+        seconds = time.perf_counter() - start
+        truth, guesses = self.truth / self._scale, guesses / self._scale
+        return Score(name, rank, rmse(truth, guesses), float(np.abs(truth - guesses).mean()), seconds)
+
+
+class RatingsTrial(Trial):
+    """Scores what `fit` and `predict` would give."""
+
+    def __init__(self, entries: mc.Entries, share: float, seed: int) -> None:
+        self._train, self._test = split_entries(entries, share, random_state=seed)
+        self.shape, self.truth = entries.shape, self._test.values
+
+    def _guess(self, settings: dict[str, Any]) -> tuple[np.ndarray, int | None]:
+        model = mc.fit(self._train, **settings)
+        return model.predict(self._test.row_positions(), self._test.indices, by="position"), model.rank
+
+    def _means(self) -> dict[str, np.ndarray]:
+        train, mean = self._train, self._train.values.mean()
+        counts = np.bincount(train.indices, minlength=self.shape[1])
+        shifts = np.bincount(train.indices, train.values - mean, self.shape[1]) / np.maximum(counts, 1)
+        return {
+            "column means": mean + shifts[self._test.indices],
+            "overall mean": np.full(len(self.truth), mean),
+        }
+
+
+class TableTrial(Trial):
+    """Scores what `fill` would give."""
+
+    def __init__(self, values: np.ndarray, share: float, seed: int) -> None:
+        n_known = int(np.isfinite(values).sum())
+        self._places = hideable(values, np.random.default_rng(seed))[: round(share * n_known)]
+        if not len(self._places):
+            raise ValueError(f"{n_known} known cells are too few to hold out {share} of them")
+        self._train, self._cols = without(values, self._places), self._places % values.shape[1]
+        self.shape, self.truth = (values.shape[0], values.shape[1]), values.flat[self._places]
+        spread = spreads(values)
+        if not have_like_units(spread):
+            self._scale, self.unit = spread[self._cols], ", in standard deviations of their columns"
+
+    def _guess(self, settings: dict[str, Any]) -> tuple[np.ndarray, int | None]:
+        ranks = [settings["rank"]]
+        filled = mc.complete(self._train, callback=lambda model: ranks.append(model.rank), **settings)
+        return filled.flat[self._places], ranks[-1]
+
+    def _means(self) -> dict[str, np.ndarray]:
+        return {"column means": np.nanmean(self._train, axis=0)[self._cols]}
