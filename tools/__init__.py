@@ -1,0 +1,1 @@
+"""Benchmarks against other libraries. They run from a checkout and are not installed."""

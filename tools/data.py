@@ -1,0 +1,42 @@
+"""The problems that the benchmarks run on, each as (train, test)."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from pymc_complete.datasets import load_jester, split_entries, split_per_user
+from pymc_complete.entries import Entries
+
+Split = tuple[Entries, Entries]
+
+# The lowest and highest rating of each set.
+SCALES = {"jester-1": (-10, 10), "jester-2": (-10, 10), "jester-3": (-10, 10), "movielens": (0.5, 5)}
+
+
+def hold_out(name: str, entries: Entries, seed: int) -> Split:
+    """Two ratings of each Jester user, or a tenth of MovieLens."""
+    if name == "movielens":
+        return split_entries(entries, 0.1, random_state=seed)
+    return split_per_user(entries, 2, random_state=seed)
+
+
+@cache
+def ratings(name: str) -> Split:
+    """One of the sets in `SCALES`, with positions for ids so that every library sees the same numbers."""
+    if name == "movielens":
+        return hold_out(name, _movielens(), seed=0)
+    return hold_out(name, Entries.from_matrix(load_jester(int(name.removeprefix("jester-")))), seed=0)
+
+
+def _movielens() -> Entries:
+    file = Path(os.environ.get("PYMC_COMPLETE_DATA", "."), "ml-latest-small", "ratings.csv")
+    if not file.is_file():
+        raise FileNotFoundError(
+            f"{file} does not exist: unpack ml-latest-small.zip, from grouplens.org/datasets/movielens, "
+            "in the folder that PYMC_COMPLETE_DATA names"
+        )
+    users, films, values = np.loadtxt(file, delimiter=",", skiprows=1, usecols=(0, 1, 2), unpack=True)
+    rows, cols = (np.unique(ids, return_inverse=True)[1] for ids in (users, films))
+    return Entries(rows, cols, values, (int(rows.max()) + 1, int(cols.max()) + 1))
