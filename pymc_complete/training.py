@@ -65,8 +65,12 @@ def train(
     began: float,
     callback: Callable[[State], object] | None = None,
     history: list[Pass] | None = None,
+    every: int = 1,
 ) -> State:
-    """Fit, going on from `history` if there is one. `began` is `time.perf_counter()` at the user's call."""
+    """Fit, going on from `history` if there is one, with a callback after `every` so many passes.
+
+    `began` is `time.perf_counter()` at the user's call.
+    """
     summary, history, dtype = problem.summary, list(history or []), plan.dtype or problem.dtype
     if plan.rank is not None and plan.rank > min(summary.shape):
         raise ValueError(f"rank {plan.rank} is above the matrix's smaller dimension, {min(summary.shape)}")
@@ -83,7 +87,10 @@ def train(
             plan.solver, plan.rank, plan.offset, plan.seed, history.copy(), reason,
         )  # fmt: skip
 
-    after_pass = callback and (lambda: callback(state(None)._replace(known=problem.known())))
+    def after_pass() -> object:
+        due = (len(history) - 1) % every == 0
+        return callback and due and callback(state(None)._replace(known=problem.known()))
+
     title = plan.solver.name if plan.progress else None
     fitted = state(iterate(run, history, plan.stopping, began, after_pass, title))
     del run  # Its arrangements of the entries go before any copy of them is made.

@@ -31,6 +31,10 @@ class Ridge(NamedTuple):
         whole = self.of_rows(counts, np.float64)
         return None if whole is None else (whole / np.maximum(counts, 1)).astype(dtype)
 
+    def penalty(self, factor: np.ndarray, counts: np.ndarray) -> float:
+        weights = self.of_rows(counts, np.float64)
+        return 0.0 if weights is None else float(np.einsum("i,ij,ij->", weights, factor, factor))
+
 
 class Units(NamedTuple):
     """Solvers see (value - offset) / scale, whose root mean square is `size`: near 1, or else 0."""
@@ -91,7 +95,7 @@ class Workspace:
             else:
                 lines = self._known._replace(values=self.units.convert(self._known.values, self.dtype))
                 if self.offset or self.biases:
-                    _subtract(lines.values, (lines.positions(), lines.indices), self.offset, self.biases)
+                    subtract(lines.values, (lines.positions(), lines.indices), self.offset, self.biases)
             self._lines[side] = lines
         return self._lines[side]
 
@@ -114,11 +118,7 @@ class Workspace:
         return float(operations.line_errors(self.lines(0), self.left, self.right, self.threads).sum())
 
     def penalty(self, ridge: Ridge) -> float:
-        return sum(
-            float(np.einsum("i,ij,ij->", weights, factor, factor))
-            for factor, counts in zip(self.sides(0), self.summary.counts, strict=True)
-            if (weights := ridge.of_rows(counts, np.float64)) is not None
-        )
+        return sum(map(ridge.penalty, self.sides(0), self.summary.counts))
 
     def save(self) -> None:
         if self._saved is None:
@@ -173,16 +173,13 @@ class Workspace:
 
     def residual_sums(self, side: int) -> tuple[np.ndarray, float]:
         """The sum of the residuals of each line, and the sum of all their squares."""
-        lines = operations.residual_lines(self.lines(side), *self.sides(side), self.threads)
-        sums, used = np.zeros(len(lines.indptr) - 1), self.summary.counts[side] > 0
-        sums[used] = np.add.reduceat(lines.values, lines.indptr[:-1][used], dtype=np.float64)
-        return sums, float(np.einsum("i,i->", lines.values, lines.values, dtype=np.float64))
+        return residual_sums(self.lines(side), *self.sides(side), self.threads)
 
     def shift(self, offset: float, biases: Pair | None) -> None:
         """Add to the offset and the biases."""
         for side, lines in self._lines.items():
             places = (lines.indices, lines.positions()) if side else (lines.positions(), lines.indices)
-            _subtract(lines.values, places, offset, biases)
+            subtract(lines.values, places, offset, biases)
         self._shift_blocks(offset, biases)
         self.offset += offset
         if biases and self.biases:
@@ -192,8 +189,17 @@ class Workspace:
         if self._blocks is not None:
             entries = self._blocks.entries
             rows, cols = ("col", "row") if self.summary.tall else ("row", "col")
-            _subtract(entries["value"], (entries[rows], entries[cols]), offset, biases)
+            subtract(entries["value"], (entries[rows], entries[cols]), offset, biases)
 
 
-def _subtract(values: np.ndarray, places: Pair, offset: float, biases: Pair | None) -> None:
+def residual_sums(
+    known: Lines, factor: np.ndarray, other: np.ndarray, threads: int
+) -> tuple[np.ndarray, float]:
+    lines = operations.residual_lines(known, factor, other, threads)
+    sums, used = np.zeros(len(factor)), lines.counts() > 0
+    sums[used] = np.add.reduceat(lines.values, lines.indptr[:-1][used], dtype=np.float64)
+    return sums, float(np.einsum("i,i->", lines.values, lines.values, dtype=np.float64))
+
+
+def subtract(values: np.ndarray, places: Pair, offset: float, biases: Pair | None) -> None:
     values -= offset if biases is None else offset + biases[0][places[0]] + biases[1][places[1]]
