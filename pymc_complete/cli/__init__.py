@@ -74,7 +74,7 @@ def _run(options: argparse.Namespace) -> int:
         say("interrupted")
         return 130
     except MemoryError:
-        problem = "there is not enough memory for this file. A lower --rank needs less"
+        problem = "there is not enough memory for this much data"
     except OSError as error:
         problem = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except (ValueError, FloatingPointError) as error:

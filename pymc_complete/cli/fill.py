@@ -1,6 +1,7 @@
 """Fill the gaps of a table, and leave all else as it is."""
 
 import argparse
+import warnings
 from contextlib import ExitStack
 from typing import Any
 
@@ -11,7 +12,7 @@ from pymc_complete.cli.holdout import expected_errors, have_like_units, spreads
 from pymc_complete.cli.outputs import check_outputs, rounded, say, writing
 from pymc_complete.cli.reading import add_file_flags, add_table_flags, open_file, table_of
 from pymc_complete.cli.solving import add_fit_flags, fit_options
-from pymc_complete.files.errors import counted
+from pymc_complete.files.errors import counted, warn
 from pymc_complete.files.table import Table
 from pymc_complete.files.writing import check_format
 
@@ -49,13 +50,25 @@ def run(options: argparse.Namespace) -> None:
     with open_file(options) as grid, ExitStack() as outputs:
         table = table_of(grid, options)
         gaps = np.isnan(table.values)
+        _name_empty_rows(table, gaps)
         filled, *std = _complete(table.values, settings, options.in_range, bool(options.std))
         for name, values, where in zip(names, [filled, *std], [gaps, np.ones_like(gaps)], strict=False):
             tidy = np.column_stack(list(map(rounded, values.T, spreads(table.values))))
             table.write(outputs.enter_context(writing(name)), name, tidy, where)
     say(f"filled {counted(int(gaps.sum()), 'cell')} of {gaps.size:,}")
     if gaps.any() and not options.no_check:
-        say(_error_report(table, settings, options))
+        try:
+            say(_error_report(table, settings, options))
+        except (ValueError, FloatingPointError) as error:  # the result is written, and stands
+            warn(f"the error could not be estimated: {error}")
+
+
+def _name_empty_rows(table: Table, gaps: np.ndarray) -> None:
+    """The library warns of them too, by position and not by line."""
+    warnings.filterwarnings("ignore", ".* rows have no known entries", mc.DataWarning)
+    if len(lines := table.body.lines[table.rows][gaps.all(axis=1)]):
+        problem = f"no value is known, so the row gets averages ({counted(len(lines), 'such row')})"
+        warn(str(table.grid.error(lines[0], problem)))
 
 
 def _complete(

@@ -1,6 +1,7 @@
 """Draw the scores of the evaluate command."""
 
 from collections.abc import Sequence
+from math import inf
 
 from pymc_complete.cli.outputs import writing
 from pymc_complete.cli.trials import Score
@@ -21,13 +22,15 @@ def save_plot(name: str, title: str, unit: str, solvers: Sequence[Score], baseli
     figure.suptitle(title, parse_math=False)
     errors, times = figure.subplots(1, 2, sharey=True)
     colours = ["tab:blue"] * len(solvers) + ["tab:gray"] * len(baselines)
-    for axes, lengths, label, form in (
-        (errors, [score.rmse for score in scores], f"held-out RMSE{unit}", "%.4g"),
-        (times, [score.seconds for score in scores], "seconds", "%.2f"),
+    longest = 2 * max(baselines[0].rmse, solvers[0].rmse)  # one wild error must not flatten the others
+    for axes, values, limit, label, form in (
+        (errors, [score.rmse for score in scores], longest, f"held-out RMSE{unit}", ".4g"),
+        (times, [score.seconds for score in scores], inf, "seconds", ".2f"),
     ):
-        axes.bar_label(axes.barh(range(len(scores)), lengths, color=colours), fmt=form, padding=3)
+        bars = axes.barh(range(len(scores)), [min(value, limit) for value in values], color=colours)
+        axes.bar_label(bars, [f"{value:{form}}{' (cut)' * (value > limit)}" for value in values], padding=3)
         axes.set_xlabel(label)
-        axes.margins(x=0.2)
+        axes.margins(x=0.25)
         axes.spines[["top", "right"]].set_visible(False)
     errors.set_yticks(range(len(scores)), [score.solver for score in scores])
     errors.invert_yaxis()

@@ -83,7 +83,8 @@ def _encoding(text: str) -> str:
         "".encode(text)
     except (LookupError, UnicodeError):
         raise argparse.ArgumentTypeError(f"no text encoding is called {text!r}") from None
-    return codecs.lookup(text).name.removesuffix("-sig")
+    name = codecs.lookup(text).name.removesuffix("-sig")
+    return f"{name}-le" if name in ("utf-16", "utf-32") else name  # a byte-order mark overrides this
 
 
 def open_file(options: argparse.Namespace) -> AbstractContextManager[Grid]:

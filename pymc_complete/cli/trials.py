@@ -10,7 +10,6 @@ import numpy as np
 import pymc_complete as mc
 from pymc_complete.cli.holdout import have_like_units, hideable, spreads, without
 from pymc_complete.datasets import rmse, split_entries
-from pymc_complete.files.errors import warn
 
 
 class Score(NamedTuple):
@@ -41,12 +40,10 @@ class Trial(ABC):
 
     def score(self, name: str, settings: dict[str, Any]) -> Score:
         start = time.perf_counter()
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", mc.DataWarning)  # about the split, and the error tells more
             guesses, rank = self._guess(settings)
-        score = self._score(name, rank, guesses, start)
-        for each in caught:
-            warn(f"{name}: {each.message}")
-        return score
+        return self._score(name, rank, guesses, start)
 
     def _score(self, name: str, rank: int | None, guesses: np.ndarray, start: float) -> Score:
         seconds = time.perf_counter() - start

@@ -92,7 +92,7 @@ def _load_array(name: str, stream: IO[bytes], size: int) -> np.ndarray:
     shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         raise FileError(f"{name} holds pickled objects, which are not safe to load: save an array of numbers")
-    limits.check_count(name, max((math.prod(shape), *shape)), limits.MAX_RATINGS, "cells, by its header,")
+    limits.check_count(name, max((math.prod(shape), *shape)), limits.MAX_RATINGS, "cells by its header")
     if math.prod(shape) * dtype.itemsize > size:
         raise FileError(f"{name} is cut short: its header claims shape {shape}, but it has {size:,} bytes")
     stream.seek(0)

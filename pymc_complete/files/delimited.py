@@ -46,6 +46,7 @@ class DelimitedGrid(Grid):
             sample = _sample(lines)
             if not sample:
                 raise FileError(f"{self.name} has no data" + (f" after --skip {skip}" if skip else ""))
+            limits.check_count(self.name, max(map(len, sample)), limits.MAX_LINE, "characters in a line")
             hint = re.fullmatch(r'"?sep=([^\r\n])"?\s*', sample[0], re.IGNORECASE)  # Excel's convention
             if hint:
                 sample, skip = sample[1:], skip + 1
@@ -55,6 +56,7 @@ class DelimitedGrid(Grid):
             self.separator = separator
             self.head = []
             for line, cells, _ in self._records(chain(sample, lines), skip + 1):
+                limits.check_count(self.name, len(cells), limits.MAX_COLUMNS, "columns")
                 if not is_blank(cells):
                     self.head.append(Row(line, cells))
                     if len(self.head) >= head_length(len(cells)):
@@ -87,6 +89,7 @@ class DelimitedGrid(Grid):
             for _ in islice(text, line - 1):
                 pass
             while block := text.readlines(BLOCK_CHARACTERS):
+                self._check_size(count + len(block), len(columns))
                 suits = len(block) >= _SMALLEST_BLOCK and layout.width <= _WIDEST_BLOCK
                 if suits and (parsed := parser.parse(block)):
                     part, line = Body(np.arange(line, line + len(block)), parsed), line + len(block)
@@ -94,17 +97,17 @@ class DelimitedGrid(Grid):
                     part, line = self._read_block(block, text, line, layout, columns)
                 parts.append(part)
                 count += len(part.lines)
-                limits.check_count(self.name, count, limits.MAX_RATINGS, "or more rows")
-                if len(columns) > 3:
-                    limits.check_count(
-                        self.name, count * len(columns), limits.MAX_TABLE_CELLS, "or more cells"
-                    )
                 progress.update(self.source.stream.tell() - progress.n)
         return Body(
             np.concatenate([part.lines for part in parts]),
             [Column.joined([part.columns[k] for part in parts]) for k in range(len(columns))],
             {line: width for part in parts for line, width in part.short.items()},
         )
+
+    def _check_size(self, n_lines: int, n_columns: int) -> None:
+        limits.check_count(self.name, n_lines, limits.MAX_RATINGS, "or more lines")
+        if n_columns > 3:  # a table
+            limits.check_count(self.name, n_lines * n_columns, limits.MAX_TABLE_CELLS, "or more cells")
 
     def _has_decimal_points(self, layout: Layout, column: int) -> bool:
         """Whether the column starts with enough numbers like 0.25 to be best read as floats at once."""
@@ -176,9 +179,9 @@ def _sample(lines: Iterator[str]) -> list[str]:
     """Take the first lines, enough to tell the separator from."""
     sample: list[str] = []
     filled = size = 0
-    for line in lines:
+    for line in islice(lines, 2**20):
         sample.append(line)
         filled, size = filled + bool(line.strip()), size + len(line)
-        if filled >= HEAD_ROWS or (filled >= 20 and size > 2**18):
+        if filled >= HEAD_ROWS or (filled >= 20 and size > 2**18) or size > limits.MAX_LINE:
             break
     return sample if filled else []

@@ -29,9 +29,9 @@ def read_matrix_market(source: Source, options: ReadOptions, encoding: Encoding)
         n_rows, n_cols, count, form, field, _ = scipy.io.mminfo(io.BytesIO(data.lstrip()))
         if field not in ("real", "double", "integer"):
             raise FileError(f"{name} holds a {field} matrix, not one of real values")
-        limits.check_count(name, max(n_rows, n_cols), limits.MAX_SIDE, "rows or columns, by its header,")
+        limits.check_count(name, max(n_rows, n_cols), limits.MAX_SIDE, "rows or columns by its header")
         count = n_rows * n_cols if form == "array" else count
-        limits.check_count(name, count, limits.MAX_RATINGS, "entries, by its header,")
+        limits.check_count(name, count, limits.MAX_RATINGS, "entries by its header")
         if not 0 < count <= 2 * len(data):
             raise FileError(f"{name} claims {count:,} entries in its header, and has {len(data):,} bytes")
         _check_entries(name, data, form, field)

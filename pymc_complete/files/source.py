@@ -101,14 +101,13 @@ def _format_of_zip(name: str, stream: IO[bytes]) -> str:
 
 
 def _unpack(name: str, packing: str, packed: IO[bytes], target: IO[bytes]) -> None:
-    size = packed.seek(0, os.SEEK_END)
     packed.seek(0)
     with parsing(name, f"a {packing} archive"):
         reader = _only_member(name, packed) if packing == "zip" else _PACKERS[packing][1](packed)
         with reader:
             while block := reader.read(2**22):
                 target.write(block)
-                limits.check_unpacked(name, target.tell(), size)
+                limits.check_unpacked(name, target.tell(), packed.tell())
 
 
 def _only_member(name: str, packed: IO[bytes]) -> IO[bytes]:

@@ -139,6 +139,9 @@ def _write_delimited(frame: Frame, path: Path | None, separator: str) -> None:
 def _texts(cells: np.ndarray, decimal: str) -> list[str]:
     if cells.dtype == np.float32:  # by way of their own shortest digits
         cells = cells.astype(str).astype(float)
+    if cells.dtype.kind == "f":  # each distinct number once
+        distinct, codes = np.unique(cells, return_inverse=True)
+        return np.array([number_text(cell, decimal) for cell in distinct.tolist()], object)[codes].tolist()
     return [cell if type(cell) is str else number_text(cell, decimal) for cell in cells.tolist()]
 
 

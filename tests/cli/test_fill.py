@@ -69,6 +69,12 @@ def test_a_full_table_comes_back_unchanged(run, tmp_path):
     assert "filled 0 cells" in err
 
 
+def test_a_row_with_no_value_is_named_by_its_line(run, tmp_path):
+    err = run("fill", saved(tmp_path, as_csv([*PLANTS[:3], PLANTS[3][:3] + [""] * 6, *PLANTS[4:]]))).err
+    assert "line 4: no value is known" in err
+    assert "position" not in err
+
+
 def test_in_range(run, tmp_path):
     file = saved(
         tmp_path, as_csv([["x", "y", "z"], *([n / 2, n + 0.5, n / 4] for n in range(20)), [12.5, "", 6.25]])

@@ -44,6 +44,7 @@ CLAIMS = {
     "short.npy": (npy_header((10**8, 3)), "cut short"),
     "rows.npz": (zipped({"a.npy": npy_header((10**12, 3))}), "limit is"),
     "sparse.npz": (written(scipy.sparse.save_npz, scipy.sparse.coo_array((10**12, 3))), "limit is"),
+    "ragged.csv": ("x," * 9999 + "y\n" + "1.5,2\n" * 30_000, "or more cells"),
     "corners.xlsx": (far_corners(), "too large"),
 }
 
