@@ -62,7 +62,12 @@ def on_ratings(name: str, rivals: Sequence[str], threads: int) -> Iterator[Resul
     for rival in rivals:
         settings = tuned(name, rival)
         seconds, predict = stopwatch(PEERS[rival](train, threads=threads, **settings), threads)
-        yield {"method": rival, "seconds": seconds, **errors(predict(test.rows, test.cols)), **settings}
+        yield {
+            "method": rival,
+            "seconds": seconds,
+            **errors(predict(test.rows, test.cols)),
+            "settings": settings,
+        }
 
 
 def on_table(name: str, threads: int) -> Iterator[Result]:

@@ -260,7 +260,9 @@ def jester_table(options: Options) -> Iterator[Row]:
     # An empty cache, so that it cannot resume an earlier run.
     with tempfile.TemporaryDirectory() as empty:
         places = {"PYMC_COMPLETE_DATA": str(cache_folder()), **os.environ, "XDG_CACHE_HOME": empty}
-        seconds, _ = stopwatch(partial(subprocess.run, command, env=places, check=True), threads)
+        seconds, _ = stopwatch(
+            partial(subprocess.run, command, env=places, stdout=sys.stderr, check=True), threads
+        )
     yield Row(f"The Jester table, {_threads(threads)}", Figure("the command", seconds, "s"), at_most=600)
 
 

@@ -50,7 +50,7 @@ def held_out_rmse(test: Entries, scale: tuple[float, float] | None = None) -> Sc
 
 
 def stopwatch(work: Callable[[], Any], threads: int, retries: int = 5) -> tuple[float, Any]:
-    """The seconds that `work` takes with BLAS held to `threads`, and its result. A deadlock is tried again."""
+    """The seconds that `work` takes with BLAS held to `threads`, and its result. Retries a deadlock."""
     gc.collect()
     with threadpool_limits(threads, user_api="blas"):
         time.sleep(_PAUSE)

@@ -1,0 +1,96 @@
+"""The benchmarks run without the peers, and judge their figures rightly. No time is asserted."""
+
+import json
+
+import numpy as np
+import pytest
+
+for module in ("sklearn", "matplotlib"):
+    pytest.importorskip(module)
+
+from tools import accuracy, benchmark, report, timing, tune  # noqa: E402
+from tools.report import Figure, Row  # noqa: E402
+from tools.skewed import skewed  # noqa: E402
+
+QUICK = ["--quick", "--no-peers", "--repeats", "1", "--ranks", "4", "--threads", "1"]
+
+
+@pytest.mark.parametrize(
+    ("ours", "other", "target", "verdict"),
+    [
+        (1, 3, {"faster": 3}, "met"),
+        (1, 2.9, {"faster": 3}, "missed"),
+        (1, 30, {"faster": 3, "good": False}, "missed"),
+        (2, 1, {"at_most": 2}, "met"),
+        (2.1, 1, {"at_most": 2}, "missed"),
+        (24, None, {"at_most": 24}, "met"),
+        (25, None, {"at_most": 24}, "missed"),
+        (-1, 1, {"at_most": 2}, ""),
+        (1, 2, {}, ""),
+    ],
+)
+def test_verdict(ours, other, target, verdict):
+    assert Row("work", Figure("a", ours, "s"), other and Figure("b", other, "s"), **target).verdict == verdict
+
+
+def test_one_more_pass_interleaves_and_drops_the_set_up(monkeypatch):
+    calls = []
+
+    def contender(name, per_pass):
+        def prepare(threads, passes):
+            return lambda: calls.append(name) or 5 + per_pass * passes
+
+        return timing.Contender(name, prepare, 1, {}, n_entries=10**9, score=float)
+
+    monkeypatch.setattr(timing, "stopwatch", lambda work, threads: (work(),) * 2)
+    figures = timing.one_more_pass([contender("a", 2), contender("b", 3)], (2, 6), repeats=2)
+    assert [(figure.value, figure.error) for figure in figures] == [(2, 17), (3, 23)]
+    assert "".join(calls) == "aabbaabb"
+
+
+def test_skewed_problem():
+    train, test = skewed(50_000, (500, 1000))
+    assert (train.nnz, test.nnz, train.multiply(test).nnz) == (50_000, 500, 0)
+    for counts in np.diff(train.indptr), np.bincount(train.indices):
+        assert counts.max() > 5 * np.median(counts)
+
+
+def test_search_finds_the_minimum():
+    grid = {"a": range(9), "b": range(9)}
+    found = tune.descend(lambda s: 1 + (s["a"] - 7) ** 2 + (s["b"] - 1) ** 2, grid, {"a": 4, "b": 4})
+    assert found == {"settings": {"a": 7, "b": 1}, "validation_rmse": 1, "settled": True}
+
+
+def test_separate_runs_merge(tmp_path, capsys):
+    file = tmp_path / "speed.json"
+    for names in (["als", "default-fit"], ["pass", "als"]):
+        assert benchmark.main([*names, *QUICK, "--json", str(file)]) == 0
+    assert [result["case"] for result in json.loads(file.read_text()).values()] == [
+        "als",
+        "default-fit",
+        "pass",
+    ]
+    table = capsys.readouterr().out
+    assert benchmark.main(["--show", "--json", str(file)]) == 0
+    shown = capsys.readouterr().out
+    assert table.endswith(shown) and shown.index("Scaled-SGD pass") < shown.index("ALS sweep")
+
+
+@pytest.mark.parametrize("command", [benchmark, accuracy])
+@pytest.mark.parametrize("text", ["not json", "[1]", '{"a": {"b": 1}}'])
+def test_a_foreign_file_is_refused(command, text, tmp_path, capsys):
+    file = tmp_path / "other.json"
+    file.write_text(text)
+    assert command.main(["--show", "--json", str(file)]) == 1
+    assert str(file) in capsys.readouterr().err
+
+
+def test_plot(tmp_path):
+    report.plot([Row("work", Figure("a", 1, "s"), Figure("LIBMF", 4, "s"), faster=3)], tmp_path / "speed.png")
+    assert (tmp_path / "speed.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_accuracy_on_a_table(tmp_path):
+    assert accuracy.main(["wine", "--json", str(tmp_path / "errors.json")]) == 0
+    results = json.loads((tmp_path / "errors.json").read_text())
+    assert len(results) == 3 and all(0 < result["scaled"] < 1 for result in results.values())
