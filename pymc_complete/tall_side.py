@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_complete.kernels import operations
-from pymc_complete.kernels.layout import Lines, aligned_zeros, width_of
+from pymc_complete.kernels.layout import Lines, aligned_zeros, padded, width_of
 from pymc_complete.kernels.records import Records
 from pymc_complete.summary import Summary
 from pymc_complete.workspace import Units
+
+_PROBES = 20_000
 
 
 class Offer(NamedTuple):
@@ -27,30 +29,27 @@ class TallSide:
 
     def __init__(self, known: Lines, summary: Summary, units: Units, threads: int) -> None:
         self.side, self.counts, self.threads = summary.tall, summary.counts[summary.tall], threads
-        self.weights = np.ones(len(self.counts))
+        self.means, self.weights = np.empty((0, 0)), np.ones(len(self.counts))
         self._known, self._n_cols, self._units = known, summary.shape[1], units
         self._lines: tuple[Lines, Lines] | None = None
-        self._means = np.empty((0, 0))
+        self._probed = np.flatnonzero(self.counts)[:: 1 + summary.n_known // _PROBES]
 
     def sweep(self, offer: Offer, sums: np.ndarray | None) -> np.ndarray:
-        """Update every line, and return the sum of their E[z z']. The other side gathers into `sums`."""
+        """Update every line, and return their sum of E[z z'], packed. The other side gathers into `sums`."""
         records, n, threads = offer.records, len(self.counts), self.threads
         own, across = self._arranged(records.dtype)
-        if (
-            self._means.shape != (shape := (n, width_of(records.d, records.dtype)))
-            or self._means.dtype != records.dtype
-        ):
-            self._means = aligned_zeros(*shape, records.dtype)
-        self._means[:, records.d :] = 0
+        width = width_of(records.d, records.dtype)
+        if (self.means.shape[1], self.means.dtype) != (width, records.dtype):
+            self.means = aligned_zeros(n, width, records.dtype)
+        self.means[:, records.d :] = 0
         self.weights = self.weights.astype(records.dtype, copy=False)
         room, moments = records.zeros(min(n, records.chunk(len(offer.given)))), np.zeros(records.triangle)
         for start in range(0, n, len(room)):
             given, some = room[: n - start], slice(start, start + len(room))
-            records.gather(
-                own.part(start, some.stop), offer.given, given, threads, everything=offer.everything
-            )
+            lines = own.part(start, some.stop)
+            records.gather(lines, offer.given, given, threads, everything=offer.everything)
             totals = records.update(
-                given, self.side, self.counts[some], self.weights[some], self._means[some],
+                given, self.side, self.counts[some], self.weights[some], self.means[some],
                 offer.prior, offer.noise, offer.firmness, threads,
             )  # fmt: skip
             moments += totals.moments
@@ -58,21 +57,23 @@ class TallSide:
                 records.gather(
                     across, given, sums, threads, everything=totals.given, base=start, fresh=not start
                 )
-        return records.unpack(moments)
+        return moments
 
-    def set_means(self, means: np.ndarray) -> None:
-        self._means = means
+    def normalise(self) -> float:
+        """Divide the weights by their mean over the lines with entries, and return it."""
+        return normalised(self.weights, self.counts)
 
-    def means(self) -> np.ndarray:
-        return self._means
-
-    def gram(self, d: int) -> np.ndarray:
-        """The sum of E[z] E[z]' over the lines with entries."""
-        return used_gram(self._means, self.counts, d, self.threads)
+    def gram(self, d: int, by_entries: bool) -> np.ndarray:
+        return means_gram(self.means, self.side, self.counts, self.weights, d, by_entries, self.threads)
 
     def squared_error(self, other_means: np.ndarray) -> float:
-        own = self._arranged(self._means.dtype)[0]
-        return float(operations.line_errors(own, self._means, other_means, self.threads).sum())
+        own = self._arranged(self.means.dtype)[0]
+        return float(operations.line_errors(own, self.means, other_means, self.threads).sum())
+
+    def probe(self, other_means: np.ndarray) -> np.ndarray:
+        """The residuals of a fixed sample of the lines."""
+        lines = self._arranged(self.means.dtype)[0].take(self._probed)
+        return operations.residual_lines(lines, padded(self.means[self._probed]), other_means, 1).values
 
     def _arranged(self, dtype: np.dtype) -> tuple[Lines, Lines]:
         """The entries by this side's lines, and by the other's."""
@@ -84,6 +85,21 @@ class TallSide:
         return self._lines
 
 
-def used_gram(means: np.ndarray, counts: np.ndarray, d: int, threads: int) -> np.ndarray:
-    empty = means[counts == 0, :d].astype(np.float64)
-    return operations.gram(means, d, threads) - np.einsum("ij,ik->jk", empty, empty)
+def normalised(weights: np.ndarray, counts: np.ndarray) -> float:
+    mean = float(weights.mean(dtype=np.float64, where=counts > 0))
+    weights /= mean
+    return mean
+
+
+def means_gram(
+    means: np.ndarray,
+    side: int,
+    counts: np.ndarray,
+    weights: np.ndarray,
+    d: int,
+    by_entries: bool,
+    threads: int,
+) -> np.ndarray:
+    """The sum of E[z] E[z]' over the known entries, by their weights; or over lines, as the prior counts them."""
+    shares = counts * weights if by_entries else (counts > 0) * (1 if side else weights)
+    return operations.weighted_gram(means, shares, d, threads)

@@ -107,16 +107,16 @@ cdef void gather_line(
             add_triangles(out, -1, job.given, job.split, absent + start, min(64, missing - start))
 
 
-cdef inline int64_t first_from(const int32_t* indices, int64_t low, int64_t high, int64_t bound) noexcept nogil:
+cdef inline int64_t first_from(const int32_t* index, int64_t low, int64_t high, int64_t bound) noexcept nogil:
     """Bisect for the first index that is at least `bound`."""
     cdef int64_t middle
-    if low == high or indices[high - 1] < bound:
+    if low == high or index[high - 1] < bound:
         return high
-    if indices[low] >= bound:
+    if index[low] >= bound:
         return low
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if indices[middle] < bound else (low, middle)
+        low, high = (middle + 1, high) if index[middle] < bound else (low, middle)
     return low
 
 
@@ -140,7 +140,8 @@ def gather(view, records, everything, int32_t base, sums, bint fresh, int d, int
             if fresh:
                 clear(row(out, i, out.packs), out.packs)
             start = first_from(known.indices, known.indptr[i], known.indptr[i + 1], base)
-            stop = first_from(known.indices, start, min(known.indptr[i + 1], start + job.given.n), base + job.given.n)
+            stop = min(known.indptr[i + 1], start + job.given.n)
+            stop = first_from(known.indices, start, stop, base + job.given.n)
             gather_line(
                 job, row(out, i, out.packs), known.indices + start, known.values + start, stop - start,
                 absent + threadid() * room,
@@ -149,13 +150,16 @@ def gather(view, records, everything, int32_t base, sums, bint fresh, int d, int
 
 
 cdef struct Update:
-    Matrix records, means, moments
+    Matrix records, moments
+    real* means
+    Py_ssize_t width  # of a row of means
     const real* counts
     real* weights
     real* errors
     const real* prior  # As a record: the precision C0^-1, and C0^-1 m0.
     real noise, firmness
     int split, d, fixed
+    bint coupled  # A row's weight also multiplies its prior's precision.
 
 
 cdef inline int cell(int i, int j) noexcept nogil:
@@ -183,7 +187,9 @@ cdef inline void invert_lanes(pack* H, pack* column, int d) noexcept nogil:
         H[cell(p, p)] = -reciprocal
 
 
-cdef void update_rows(Update job, Py_ssize_t first, Py_ssize_t stop, pack* moments, pack* work) noexcept nogil:
+cdef void update_rows(
+    Update job, Py_ssize_t first, Py_ssize_t stop, pack* moments, pack* work
+) noexcept nogil:
     """Update up to LANES rows at once, one in each lane of every pack."""
     cdef int d = job.d, split = job.split, size = job.records.packs * LANES, triangle = d * (d + 1) // 2
     cdef int lanes = stop - first, lane, i, j, k
@@ -192,7 +198,7 @@ cdef void update_rows(Update job, Py_ssize_t first, Py_ssize_t stop, pack* momen
     cdef pack* h = H + split
     cdef pack* mean = H + size
     cdef pack* state = mean + d  # The weight, the count, and the expected squared error.
-    cdef pack precision, error, across
+    cdef pack precision, conviction, error, across
     cdef real* record
     clear(state, 2)
     for lane in range(lanes):
@@ -204,8 +210,9 @@ cdef void update_rows(Update job, Py_ssize_t first, Py_ssize_t stop, pack* momen
 
     # H = sum M_j / noise + C0^-1 and h = sum v_j y_j / noise + C0^-1 m0, given that z[fixed] = 1.
     precision = state[0] / splat(job.noise)
+    conviction = state[0] if job.coupled else splat(1)
     for k in range(split + d):
-        H[k] = precision * sums[k] + job.prior[k]
+        H[k] = precision * sums[k] + conviction * job.prior[k]
     for i in range(d):
         h[i] = h[i] - H[cell(i, job.fixed)]
         H[cell(i, job.fixed)] = splat(0)
@@ -225,7 +232,7 @@ cdef void update_rows(Update job, Py_ssize_t first, Py_ssize_t stop, pack* momen
     error = sums[split + d]
     k = 0
     for i in range(d):
-        across = -sums[split + i]
+        across = -mean[i] * sums[split + i]
         for j in range(i + 1):
             H[k] = mean[i] * mean[j] - H[k]
             across = across + H[k] * sums[k]
@@ -241,7 +248,7 @@ cdef void update_rows(Update job, Py_ssize_t first, Py_ssize_t stop, pack* momen
         for k in range(split + d + 1):
             record[k] = (<real*>(H + k))[lane]
         for i in range(d):
-            (<real*>row(job.means, first + lane, job.means.packs))[i] = record[split + i]
+            job.means[(first + lane) * job.width + i] = record[split + i]
         finish(job, first + lane, max((<real*>(state + 2))[lane], <real>0), moments)
 
 
@@ -252,25 +259,26 @@ cdef inline void finish(Update job, Py_ssize_t i, real error, pack* moments) noe
         job.weights[i] = (job.firmness + job.counts[i]) / (job.firmness + error / job.noise)
     job.errors[i] = error
     if job.counts[i] > 0:
-        add(moments, 1, record, job.records.packs)
+        add(moments, job.weights[i] if job.coupled else 1, record, job.records.packs)
     assign(record, job.weights[i], record, job.records.packs)
     add(moments + job.records.packs, 1, record, job.records.packs)
 
 
 def update(
-    records, counts, weights, prior, real noise, real firmness, int d, int split, int fixed,
+    records, counts, weights, prior, real noise, real firmness, bint coupled, int d, int split, int fixed,
     means, errors, moments, int threads,
 ):
     """Turn gathered sums into the records that the rows give, and write their means and errors.
 
     Weights are relearned unless `firmness` is 0. `moments` has two rows for each run of rows: it gains
-    the unweighted records of those with entries, and the weighted records of all.
+    the records of those with entries, weighted only if `coupled`, and the weighted records of all.
     """
     cdef Update job = Update(
-        matrix(records), matrix(means), matrix(moments), reals(counts), reals(weights), reals(errors),
-        reals(prior), noise, firmness, split, d, fixed,
+        matrix(records), matrix(moments), reals(means), means.shape[1], reals(counts), reals(weights),
+        reals(errors), reals(prior), noise, firmness, split, d, fixed, coupled,
     )
-    cdef Py_ssize_t n = job.records.n, runs = job.moments.n // 2, groups = (n + LANES - 1) // LANES, run, group
+    cdef Py_ssize_t n = job.records.n, groups = (n + LANES - 1) // LANES, runs = job.moments.n // 2
+    cdef Py_ssize_t run, group
     cdef int room = 2 * job.records.packs * LANES + d + 8
     cdef list owner = []
     cdef Matrix work = zeros(owner, threads, room)

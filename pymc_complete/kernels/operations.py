@@ -20,6 +20,13 @@ def gram(factor: np.ndarray, rank: int, threads: int) -> NDArray[np.float64]:
     return upper + np.triu(upper, 1).T
 
 
+def weighted_gram(factor: np.ndarray, weights: np.ndarray, rank: int, threads: int) -> NDArray[np.float64]:
+    """The sum of w x x' over the rows x."""
+    scaled = aligned_zeros(*factor.shape, factor.dtype)
+    np.multiply(factor, np.sqrt(weights, dtype=factor.dtype)[:, None], out=scaled)
+    return gram(scaled, rank, threads)
+
+
 def transform(factor: np.ndarray, by: np.ndarray, threads: int) -> None:
     """F = F A, for a square A."""
     kernels_for(factor).factors.transform(factor, padded(by, factor.dtype), len(by), threads)

@@ -70,7 +70,9 @@ cdef void cut_band(
             cursor[g] += 1
 
 
-def cut(view, double offset, double scale, bands, groups, blocks, Py_ssize_t window, uint64_t seed, int threads):
+def cut(
+    view, double offset, double scale, bands, groups, blocks, Py_ssize_t window, uint64_t seed, int threads
+):
     """Fill `blocks` from CSR. Within a block, each run of `window` entries is shuffled."""
     cdef Py_ssize_t itemsize = view.values.itemsize
     cdef Source X = Source(

@@ -14,7 +14,7 @@ _CACHE_BYTES = 1 << 20
 class Totals(NamedTuple):
     """Sums over the lines of an update."""
 
-    moments: np.ndarray  # of E[z z'], packed, for the lines with entries
+    moments: np.ndarray  # of E[z z'], packed, for the lines with entries; rows count by their weights
     given: np.ndarray  # of all their records
     error: float  # of the expected, weighted squared errors
 
@@ -94,14 +94,17 @@ class Records:
         firmness: float,
         threads: int,
     ) -> Totals:
-        """Turn gathered `sums` into the records that the lines give; write their `means` and `weights`."""
+        """Turn gathered `sums` into the records that the lines give; write their `means` and `weights`.
+
+        A noisier row is also expected to lie farther from the average row; a noisier column is not.
+        """
         runs = max(min(len(sums) // 32, 16), len(sums) // 2048, 1)
         errors, moments = np.empty_like(weights), self.zeros(2 * runs)
         kernels_for(sums).bayes.update(
-            sums, counts.astype(self.dtype), weights, prior, noise, firmness,
+            sums, counts.astype(self.dtype), weights, prior, noise, firmness, side == 0,
             self.d, self.split, self.fixed(side), means, errors, moments, min(threads, runs),
         )  # fmt: skip
-        unweighted, weighted = moments.reshape(runs, 2, -1).sum(axis=0, dtype=np.float64)
+        population, weighted = moments.reshape(runs, 2, -1).sum(axis=0, dtype=np.float64)
         given = self.zeros(1)
         given[0] = weighted
-        return Totals(unweighted[: self.triangle], given, float((errors * weights).sum(dtype=np.float64)))
+        return Totals(population[: self.triangle], given, float((errors * weights).sum(dtype=np.float64)))

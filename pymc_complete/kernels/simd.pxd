@@ -1,10 +1,10 @@
-# The vocabulary of simd.h. Cython takes a pack for a float; the C compiler knows better.
+# The vocabulary of simd.h. Cython takes a real and a pack for doubles; the C compiler knows better.
 from libc.stdint cimport int32_t
 
 
 cdef extern from "simd.h" nogil:
-    ctypedef float real
-    ctypedef float pack
+    ctypedef double real
+    ctypedef double pack
     const int LANES
     const real EPSILON
 

@@ -22,7 +22,7 @@ class Grouse(FixedRank):
     """
 
     name = "grouse"
-    gain: float = 10.0
+    gain: float = 100.0
 
     def __post_init__(self) -> None:
         super().__post_init__()

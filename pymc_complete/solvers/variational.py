@@ -6,33 +6,28 @@ import numpy as np
 
 from pymc_complete.beliefs import Belief, Beliefs, prior_record
 from pymc_complete.factors import Factors, Pair, balance
-from pymc_complete.kernels.layout import aligned_zeros, padded, width_of
+from pymc_complete.kernels.layout import padded
 from pymc_complete.kernels.records import Records
 from pymc_complete.loop import Cost, Pass
+from pymc_complete.short_side import ShortSide
 from pymc_complete.solvers.bayes import Bayes
 from pymc_complete.summary import Summary
-from pymc_complete.tall_side import Offer, TallSide, used_gram
+from pymc_complete.tall_side import Offer, TallSide
 from pymc_complete.workspace import Units
 
 LARGEST_RANK = 126
-K = dict(
-    first=14,
-    noise0=0.3,
-    held=3,
-    firm_row=20.0,
-    firm_col=20.0,
-    firm_table=4.0,
-    dead=0.02,
-    grow=1.0,
-    settled=1e-2,
-    stop=1e-4,
-    share=1.0,
-    verbose=0,
-)
+_FIRST_RANK = 30  # With the two biases, a row then fills whole cache lines.
+_FIRST_RANK_IF_LARGE, _LARGE = 14, 5_000_000  # Past so many entries, a low rank is worth finding out cheaply.
+_FIRMNESS = {"both": (20.0, 40.0), "column": (0.0, 4.0), "shared": (0.0, 0.0)}  # For rows, and for columns.
+_HELD_SWEEPS, _HELD_NOISE = 3, 0.3  # How long new directions are sheltered, and by how low a noise.
+_SETTLED, _CONVERGED = 2e-3, 5e-5  # Mean squared changes of the predictions in a sweep, over the noise.
+_DEAD, _STRONG = 3e-3, 1.0  # Strengths of a direction.
+_RETRY = 0.1  # Once the noise has fallen this far, directions that it hid may show.
+_SINGLE_PRECISION_NOISE, _LEAST_NOISE = 1e-3, 1e-13
 
 
 class Variational:
-    """A `Run`. The shorter side's records live here, and the longer side's lines in `tall`."""
+    """A `Run`. Values come in units of their standard deviation."""
 
     def __init__(
         self,
@@ -44,193 +39,189 @@ class Variational:
         seed: int,
         threads: int,
     ) -> None:
-        self.tall, self.summary, self.units, self.threads = tall, summary, units, threads
-        self.short = 1 - tall.side
-        self.cap = max(1, min(cap or LARGEST_RANK, min(map(np.count_nonzero, summary.counts)) - 1))
-        self.firmness = {
-            "both": (K["firm_row"], K["firm_col"]),
-            "column": (0.0, K["firm_table"]),
-            "shared": (0.0, 0.0),
-        }[solver.noise]
+        self.tall, self.short, self.summary, self.units = tall, ShortSide(summary, threads), summary, units
+        self.n_lines = [int(np.count_nonzero(counts)) for counts in summary.counts]
+        self.cap = max(1, min(cap or LARGEST_RANK, LARGEST_RANK, min(self.n_lines) - 1))
+        self.firmness = _FIRMNESS[solver.noise]
         self.rng = np.random.default_rng(seed)
-        self.weights = np.ones(summary.shape[self.short])
-        self.noise, self.held = K["noise0"], K["held"]
-        self.noises: list[float] = []
-        self.tried = 0
-        self.done = False
+        self.noise, self.held, self.swept = 1.0, 0, False
+        self.explored = math.inf  # The noise when new directions were last offered.
+        self.residuals, self.change = np.empty(0), math.inf
+        self.next_rank: int | None = None
 
     def start(self, factors: Factors | None, beliefs: Beliefs | None, dtype: np.dtype) -> None:
-        cold = factors is None
-        n, m = self.summary.shape
+        """Start from nothing, from bare factors, or from an earlier fit's factors and beliefs."""
         if factors is None:
-            factors = Factors(np.zeros((n, 0)), np.zeros((m, 0)))
-        biases = factors.biases or (np.zeros(n), np.zeros(m))
-        factors = factors._replace(biases=(biases[0], biases[1] + factors.offset))
-        self.records = records = Records(factors.rank, dtype)
-        means = [factors.joined(side) for side in (0, 1)]
-        self.tall.set_means(padded(means[self.tall.side], dtype))
-        self.means = padded(means[self.short], dtype)
+            factors = Factors(*(np.zeros((size, 1)) for size in self.summary.shape))
+            self.next_rank = min(
+                self.cap, _FIRST_RANK_IF_LARGE if self.summary.n_known > _LARGE else _FIRST_RANK
+            )
+        elif factors.rank > LARGEST_RANK:
+            raise ValueError(f'init has rank {factors.rank}, but "bayes" goes up to {LARGEST_RANK}')
+        elif factors.rank > self.cap:
+            self.next_rank = self.cap
+        factors, tall, short = factors.with_biases(), self.tall, self.short
+        records, means = Records(factors.rank, dtype), [factors.joined(side) for side in (0, 1)]
+        means[1][:, -1] += factors.offset
+        tall.means, short.means = padded(means[tall.side], dtype), padded(means[short.side], dtype)
         if beliefs is None:
-            error = 1.0 if cold else max(self.cost().error, 1e-8)
-            spreads = [np.diag(np.arange(records.d) != records.fixed(side)) * 0.1 * error for side in (0, 1)]
-            self.noise *= error
+            self.noise = max(self.cost().error, _LEAST_NOISE)
+            spreads = [
+                np.diag(np.arange(records.d) != records.fixed(side)) * (self.noise / 10) for side in (0, 1)
+            ]
         else:
-            spreads, self.noise, self.held = [side.spread for side in beliefs.sides], beliefs.noise, 0
-            self.weights, self.tall.weights = (
-                beliefs.sides[side].weights for side in (self.short, self.tall.side)
+            spreads, self.noise = [side.spread for side in beliefs.sides], beliefs.noise
+            tall.weights, short.weights = (
+                beliefs.sides[tall.side].weights.copy(),
+                beliefs.sides[short.side].weights,
             )
-            self.tried = factors.rank
-        self.populations = [signal + spread for signal, spread in zip(self._signals(), spreads, strict=True)]
-        moments = records.outer(means[self.short]) + records.pack(spreads[self.short])
-        self._offer(moments * self.weights[:, None])
-        self.fresh = cold
-
-    def cost(self) -> Cost:
-        return Cost(self.tall.squared_error(self.means) / self.summary.n_known)
-
-    def advance(self, history: list[Pass]) -> Cost:
-        if self.fresh:
-            self._grow(min(self.cap, K["first"]), 1.0)
-            self.fresh = False
-        self._steer()
-        records = self.records
-        sums = records.zeros(len(self.weights))
-        self._sweep_tall(sums)
-        self.means = aligned_zeros(len(sums), width_of(records.d, records.dtype), records.dtype)
-        self.weights, counts = self.weights.astype(records.dtype), self.summary.counts[self.short]
-        totals = records.update(
-            sums, self.short, counts, self.weights, self.means, self._prior(self.short),
-            self.noise, self.firmness[self.short], self.threads,
-        )  # fmt: skip
-        self.given, self.everything = sums, totals.given
-        self.populations[self.short] = records.unpack(totals.moments) / np.count_nonzero(counts)
-        self.held -= 1
-        if self.held < 0:
-            self.noise = max(totals.error / self.summary.n_known, 1e-13)
-            self.noises.append(self.noise)
-        cost = self.cost()
-        if not math.isfinite(cost.error + self.noise):
-            raise FloatingPointError(f"bayes overflowed in pass {len(history)}")
-        return cost
-
-    def _change(self) -> float:
-        return abs(math.log(self.noises[-1] / self.noises[-2])) if len(self.noises) > 1 else math.inf
-
-    def _steer(self) -> None:
-        rank = self.records.rank
-        if self.noise < 1e-3 and self.records.dtype == np.float32:
-            moments = self.given[:, : self.records.triangle]
-            self.records = Records(rank, np.float64)
-            self._offer(moments)
-        if K["verbose"] and len(self.noises):
-            print(
-                "   ",
-                rank,
-                "%.5g %.2g" % (self.noise, self._change()),
-                np.round(self._canonical()[1][-8:], 3),
-            )
-        if self._change() < K["settled"]:
-            maps, strengths = self._canonical()
-            if rank >= self.tried and rank < self.cap and strengths[-1] > K["grow"]:
-                self._grow(min(self.cap, 2 * rank + 2), self.noise)
-            elif (alive := max(1, np.count_nonzero(strengths > K["dead"]))) < rank:
-                self._keep(maps, alive)
-
-    def converged(self) -> bool:
-        return self._change() < K["stop"]
-
-    def result(self, final: bool) -> tuple[Factors, Beliefs]:
-        if final and self.noises:
-            maps, strengths = self._canonical()
-            self._keep(maps, max(1, np.count_nonzero(strengths > K["dead"])))
-            kept = self.populations[self.tall.side]
-            self._sweep_tall(None)
-            spreads = [p - s for p, s in zip(self.populations, self._signals(), strict=True)]
-            self.populations[self.tall.side] = kept
-        else:
-            spreads = [p - s for p, s in zip(self.populations, self._signals(), strict=True)]
-        moments = self.given[:, : self.records.triangle] / self.weights[:, None]
-        short, tall = self.short, self.tall.side
-        sides = {
-            short: Belief(
-                self.populations[short], spreads[short], self.weights.copy(), self.firmness[short], moments
-            ),
-            tall: Belief(
-                self.populations[tall], spreads[tall], self.tall.weights.copy(), self.firmness[tall]
-            ),
-        }
-        left, right = (self.tall.means(), self.means)[:: 1 if short else -1]
-        factors = Factors.split(left, right, self.records.rank, 0.0, True)
-        return factors, Beliefs((sides[0], sides[1]), self.noise, self.units, tall)
-
-    def _prior(self, side: int) -> np.ndarray:
-        return prior_record(self.records, self.populations[side], side, self.records.dtype)
-
-    def _offer(self, moments: np.ndarray) -> None:
-        self.given, self.everything = self.records.given(moments, self.short), self.records.zeros(1)
-        self.everything[0] = self.given.sum(axis=0, dtype=np.float64)
-
-    def _sweep_tall(self, sums: np.ndarray | None) -> None:
-        side = self.tall.side
-        offer = Offer(
-            self.records, self.given, self.everything, self._prior(side), self.noise, self.firmness[side]
-        )
-        self.populations[side] = self.tall.sweep(offer, sums) / np.count_nonzero(self.summary.counts[side])
-
-    def _signals(self) -> list[np.ndarray]:
-        """Each side's mean of E[z] E[z]'."""
-        d, counts = self.records.d, self.summary.counts
-        grams = {
-            self.tall.side: self.tall.gram(d),
-            self.short: used_gram(self.means, counts[self.short], d, self.threads),
-        }
-        return [grams[side] / np.count_nonzero(counts[side]) for side in (0, 1)]
-
-    def _canonical(self) -> tuple[Pair, np.ndarray]:
-        r, (rows, cols) = self.records.rank, self._signals()
-        x, y = rows[:r, r + 1], cols[:r, r]
-        (to_x, to_y), singular = balance(
-            (rows[:r, :r] - np.outer(x, x), cols[:r, :r] - np.outer(y, y)), self.means.dtype
-        )
-        P, Q = np.eye(r + 2), np.eye(r + 2)
-        level = rows[r, r + 1] + x @ y
-        P[:r, :r], P[r + 1, :r], P[:r, r], P[r + 1, r] = to_x, -x @ to_x, y, -level
-        Q[:r, :r], Q[r, :r], Q[:r, r + 1], Q[r, r + 1] = to_y, -y @ to_y, x, level - x @ y
-        lines = sum(map(np.count_nonzero, self.summary.counts))
-        return (P, Q), singular**2 * self.summary.n_known / (lines * self.noise)
-
-    def _keep(self, maps: Pair, rank: int) -> None:
-        old = self.records.rank
-        kept = [*range(rank), old, old + 1]
-        self._rebase((maps[0][:, kept], maps[1][:, kept]))
-
-    def _rebase(self, maps: Pair) -> None:
-        old, A = self.records, maps[self.short]
-        self.records = new = Records(A.shape[1] - 2, old.dtype)
-        moments = np.empty((len(self.given), new.triangle), new.dtype)
-        for start in range(0, len(moments), size := old.chunk()):
-            moments[start : start + size] = new.pack(A.T @ old.unpack(self.given[start : start + size]) @ A)
-        self._offer(moments)
-        self.means = padded(self.given[:, new.split : new.split + new.d] / self.weights[:, None], new.dtype)
+            self.explored = self.noise
+        short.believe(records, records.outer(means[short.side]) + records.pack(spreads[short.side]))
         self.populations = [
-            T.T @ population @ T for T, population in zip(maps, self.populations, strict=True)
+            signal + spread for signal, spread in zip(self._signals(False), spreads, strict=True)
         ]
 
-    def _grow(self, rank: int, variance: float) -> None:
-        old = self.records.rank
-        T = np.eye(rank + 2)[[*range(old), rank, rank + 1]]
-        self._rebase((T, T))
-        records, each = self.records, math.sqrt(K["share"] * variance / (rank - old))
-        before = self.means[:, : records.d].astype(np.float64)
-        after = before.copy()
-        after[:, old:rank] = self.rng.normal(0, math.sqrt(each), (len(after), rank - old))
-        moments = (
-            self.given[:, : records.triangle]
-            + (records.outer(after) - records.outer(before)) * self.weights[:, None]
+    def cost(self) -> Cost:
+        return Cost(self.tall.squared_error(self.short.means) / self.summary.n_known)
+
+    def advance(self, history: list[Pass]) -> Cost:
+        if self.next_rank is not None:
+            self._resize(self.next_rank)
+        short = self.short
+        if self.noise < _SINGLE_PRECISION_NOISE and short.records.dtype == np.float32:
+            short.believe(Records(short.records.rank, np.float64), short.moments())
+        firmness = (0.0, 0.0) if self.held else self.firmness
+        sums = short.records.zeros(len(short.counts))
+        self._learn_prior(self.tall.side, self.tall.sweep(self._offer(firmness[self.tall.side]), sums))
+        totals = short.update(sums, self._prior(short.side), self.noise, firmness[short.side])
+        self._learn_prior(short.side, totals.moments)
+        cost, self.swept = self.cost(), True
+        if not math.isfinite(cost.error + totals.error):
+            raise FloatingPointError(f"bayes overflowed in pass {len(history)}")
+        if self.held:
+            self.held -= 1
+        else:
+            level = self.tall.normalise() * short.normalise()  # What all lines share belongs to the noise.
+            self.noise = max(totals.error / self.summary.n_known / level, _LEAST_NOISE)
+            self._review()
+        return cost
+
+    def converged(self) -> bool:
+        return self.change < _CONVERGED and self.next_rank is None
+
+    def result(self, final: bool) -> tuple[Factors, Beliefs]:
+        tall, short = self.tall, self.short
+        if final and self.swept:
+            maps, strengths = self._principal_axes()
+            self._keep(maps, min(self.cap, max(1, _alive(strengths))))
+            tall.sweep(self._offer(0.0), None)
+        records, moments = short.records, {short.side: short.moments()}
+        rows, cols = (
+            Belief(
+                population,
+                _definite(population - signal),
+                part.weights.astype(records.dtype),
+                firmness,
+                moments.get(part.side),
+            )
+            for part, population, signal, firmness in zip(
+                self._sides(), self.populations, self._signals(False), self.firmness, strict=True
+            )
         )
-        self._offer(moments)
-        self.means = padded(after, records.dtype)
-        for side in (0, 1):
-            self.populations[side][range(old, rank), range(old, rank)] = each
-        self.noises.clear()
-        self.tried = rank
+        left, right = (part.means for part in self._sides())
+        return Factors.split(left, right, records.rank, 0.0, True), Beliefs(
+            (rows, cols), self.noise, self.units, tall.side
+        )
+
+    def _review(self) -> None:
+        """Measure how far the predictions moved, and once they move little, reconsider the rank."""
+        before, self.residuals = self.residuals, self.tall.probe(self.short.means)
+        self.change = float(np.mean((self.residuals - before) ** 2)) / self.noise if len(before) else math.inf
+        if self.change > _SETTLED:
+            return
+        strengths = self._principal_axes()[1]
+        rank, alive = len(strengths), max(1, _alive(strengths))
+        if rank < self.cap and strengths[-1] > _STRONG:
+            self.next_rank = min(self.cap, 2 * rank + 2)
+        elif alive + 2 <= 0.8 * (rank + 2):  # Enough are dead to repay the change.
+            self.next_rank = alive
+        elif alive < self.cap and self.noise < _RETRY * self.explored:
+            self.next_rank = min(self.cap, max(rank + 1, alive + alive // 2 + 4))
+
+    def _resize(self, rank: int) -> None:
+        """Keep the directions that are alive, up to `rank`, and fill up with new ones."""
+        maps, strengths = self._principal_axes()
+        self.next_rank, kept = None, min(rank, _alive(strengths) or int(self.swept))
+        self._keep(maps, kept)
+        if rank > kept:
+            self._explore(kept, rank)
+
+    def _keep(self, maps: Pair, rank: int) -> None:
+        kept = [*range(rank), -2, -1]
+        self._rebase((maps[0][:, kept], maps[1][:, kept]))
+
+    def _explore(self, old: int, rank: int) -> None:
+        """Offer new random directions as much variance as is left unexplained, and hold the noise below it."""
+        variance = math.sqrt(self.noise / (rank - old))
+        added = np.zeros((len(self.short.counts), rank + 2))
+        added[:, old:rank] = self.rng.normal(0, math.sqrt(variance), (len(added), rank - old))
+        widen = np.eye(rank + 2)[[*range(old), -2, -1]]
+        self._rebase((widen, widen), added)
+        for population in self.populations:
+            population[range(old, rank), range(old, rank)] = variance
+        self.explored, self.noise, self.held = self.noise, _HELD_NOISE * self.noise, _HELD_SWEEPS
+        self.residuals, self.change = np.empty(0), math.inf
+
+    def _rebase(self, maps: Pair, added: np.ndarray | None = None) -> None:
+        """Change both sides' vectors from z to A'z. The longer side's follow in its next sweep."""
+        self.short.rebase(maps[self.short.side], added)
+        self.populations = [
+            A.T @ population @ A for A, population in zip(maps, self.populations, strict=True)
+        ]
+
+    def _principal_axes(self) -> tuple[Pair, np.ndarray]:
+        """Maps that centre both sides and order their directions by what they explain, and their strengths.
+
+        A strength is the variance explained at the known entries, over what a direction would take from noise.
+        """
+        r, (rows, cols) = self.short.records.rank, self._signals(True)
+        x, y = rows[:r, r + 1], cols[:r, r]
+        centred = rows[:r, :r] - np.outer(x, x), cols[:r, :r] - np.outer(y, y)
+        (to_x, to_y), singular = balance((_definite(centred[0]), _definite(centred[1])), np.float64)
+        P, Q, level = np.eye(r + 2), np.eye(r + 2), rows[r, r + 1] + x @ y
+        P[:r, :r], P[r + 1, :r], P[:r, r], P[r + 1, r] = to_x, -x @ to_x, y, -level
+        Q[:r, :r], Q[r, :r], Q[:r, r + 1], Q[r, r + 1] = to_y, -y @ to_y, x, level - x @ y
+        return (P, Q), singular**2 * self.summary.n_known / (sum(self.n_lines) * self.noise)
+
+    def _sides(self) -> tuple[TallSide | ShortSide, TallSide | ShortSide]:
+        return (self.short, self.tall) if self.tall.side else (self.tall, self.short)
+
+    def _signals(self, by_entries: bool) -> list[np.ndarray]:
+        """Each side's mean of E[z] E[z]'."""
+        return [self._mean(part.side, part.gram(self.short.records.d, by_entries)) for part in self._sides()]
+
+    def _mean(self, side: int, sums: np.ndarray) -> np.ndarray:
+        fixed = self.short.records.fixed(side)
+        return sums / sums[fixed, fixed]
+
+    def _learn_prior(self, side: int, moments: np.ndarray) -> None:
+        self.populations[side] = self._mean(side, self.short.records.unpack(moments))
+
+    def _prior(self, side: int) -> np.ndarray:
+        return prior_record(self.short.records, self.populations[side], side, self.short.records.dtype)
+
+    def _offer(self, firmness: float) -> Offer:
+        short = self.short
+        return Offer(
+            short.records, short.given, short.everything, self._prior(self.tall.side), self.noise, firmness
+        )
+
+
+def _alive(strengths: np.ndarray) -> int:
+    return int(np.count_nonzero(strengths > _DEAD))
+
+
+def _definite(matrix: np.ndarray) -> np.ndarray:
+    """A symmetric matrix without the negative part that rounding gave it."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 1e-13 * abs(values).max())) @ vectors.T
