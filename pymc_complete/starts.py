@@ -14,6 +14,7 @@ from pymc_complete.state import State
 class Start(NamedTuple):
     factors: Factors
     beliefs: Beliefs | None = None
+    n_known: int = 0  # The entries that the beliefs rest on, if they may be fewer than now.
 
 
 def start_from(init: Any, rows: Axis, cols: Axis) -> Start | None:
@@ -26,10 +27,13 @@ def start_from(init: Any, rows: Axis, cols: Axis) -> Start | None:
     left, right = map(as_floats, init)
     if left.ndim != 2 or (len(left), *right.shape) != (rows.size, cols.size, left.shape[1]) or not left.size:
         raise ValueError(
-            f"init must have shapes ({rows.size}, rank) and ({cols.size}, rank), not {left.shape} and {right.shape}"
+            f"init must have shapes ({rows.size}, rank) and ({cols.size}, rank), "
+            f"not {left.shape} and {right.shape}"
         )
     if not (np.isfinite(left).all() and np.isfinite(right).all()):
         raise ValueError("init holds a value that is not finite")
+    if not right.any() and not left.any():
+        raise ValueError("init is all zeros, a stationary point that no solver can leave")
     return Start(Factors(left, right))
 
 
@@ -50,4 +54,8 @@ def _carried_over(earlier: State, *axes: Axis) -> Start:
         )
         beliefs = beliefs._replace(sides=(rows, cols))
     biased = factors.biases is not None
-    return Start(Factors.split(joined[0], joined[1], factors.rank, factors.offset, biased), beliefs)
+    return Start(
+        Factors.split(joined[0], joined[1], factors.rank, factors.offset, biased),
+        beliefs,
+        int(earlier.counts[0].sum()),
+    )

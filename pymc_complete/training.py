@@ -78,7 +78,7 @@ def train(
         raise ValueError(f"values of size {summary.size(False):.3g} are too large to fit in {dtype}")
     plan = plan._replace(threads=max(1, min(plan.threads, summary.n_known // _ENTRIES_A_THREAD)))
     run = _begin(problem, plan, start, dtype)
-    summary.warn_of_gaps()
+    summary.warn_of_gaps(problem.axes)
 
     def state(reason: str | None) -> State:
         factors, beliefs = run.result(final=reason is not None)
@@ -108,6 +108,7 @@ def _begin(problem: Problem, plan: Plan, start: Start | None, dtype: np.dtype) -
         run.start(
             start and units.inward(start.factors),
             start and start.beliefs and start.beliefs.rescaled(units),
+            start.n_known if start else 0,
             plan.dtype or np.dtype(np.float32),
         )
         return run

@@ -45,12 +45,12 @@ class Variational:
         self.firmness = _FIRMNESS[solver.noise]
         self.rng = np.random.default_rng(seed)
         self.noise, self.held, self.swept = 1.0, 0, False
-        self.explored = math.inf  # The noise when new directions were last offered.
+        self.offered, self.explored = 0, math.inf  # The rank and the noise when new directions last came.
         self.residuals, self.change = np.empty(0), math.inf
         self.next_rank: int | None = None
 
-    def start(self, factors: Factors | None, beliefs: Beliefs | None, dtype: np.dtype) -> None:
-        """Start from nothing, from bare factors, or from an earlier fit's factors and beliefs."""
+    def start(self, factors: Factors | None, beliefs: Beliefs | None, n_known: int, dtype: np.dtype) -> None:
+        """Start from nothing, from bare factors, or from an earlier fit, of `n_known` entries."""
         if factors is None:
             factors = Factors(*(np.zeros((size, 1)) for size in self.summary.shape))
             self.next_rank = min(
@@ -75,7 +75,8 @@ class Variational:
                 beliefs.sides[tall.side].weights.copy(),
                 beliefs.sides[short.side].weights,
             )
-            self.explored = self.noise
+            if _growth_steps(self.summary.n_known) <= _growth_steps(n_known or self.summary.n_known):
+                self.offered, self.explored = self.cap, self.noise
         short.believe(records, records.outer(means[short.side]) + records.pack(spreads[short.side]))
         self.populations = [
             signal + spread for signal, spread in zip(self._signals(False), spreads, strict=True)
@@ -141,12 +142,12 @@ class Variational:
             return
         strengths = self._principal_axes()[1]
         rank, alive = len(strengths), max(1, _alive(strengths))
-        if rank < self.cap and strengths[-1] > _STRONG:
+        if self.offered <= rank < self.cap and strengths[-1] > _STRONG:
             self.next_rank = min(self.cap, 2 * rank + 2)
         elif alive + 2 <= 0.8 * (rank + 2):  # Enough are dead to repay the change.
             self.next_rank = alive
         elif alive < self.cap and self.noise < _RETRY * self.explored:
-            self.next_rank = min(self.cap, max(rank + 1, alive + alive // 2 + 4))
+            self.next_rank = min(self.cap, max(rank + 1, 2 * alive + 6))
 
     def _resize(self, rank: int) -> None:
         """Keep the directions that are alive, up to `rank`, and fill up with new ones."""
@@ -169,7 +170,8 @@ class Variational:
         self._rebase((widen, widen), added)
         for population in self.populations:
             population[range(old, rank), range(old, rank)] = variance
-        self.explored, self.noise, self.held = self.noise, _HELD_NOISE * self.noise, _HELD_SWEEPS
+        self.offered, self.explored = rank, self.noise
+        self.noise, self.held = _HELD_NOISE * self.noise, _HELD_SWEEPS
         self.residuals, self.change = np.empty(0), math.inf
 
     def _rebase(self, maps: Pair, added: np.ndarray | None = None) -> None:
@@ -215,6 +217,11 @@ class Variational:
         return Offer(
             short.records, short.given, short.everything, self._prior(self.tall.side), self.noise, firmness
         )
+
+
+def _growth_steps(n_known: int) -> int:
+    """More entries can show more directions, so they are sought at each step of a quarter."""
+    return int(math.log(n_known, 1.25))
 
 
 def _alive(strengths: np.ndarray) -> int:
