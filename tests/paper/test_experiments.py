@@ -1,0 +1,74 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from pymc_complete import SGD, fit
+from pymc_complete.paper import runner
+from pymc_complete.paper.experiments import EXPERIMENTS, Experiment, Panel, Series, Synthetic
+from pymc_complete.paper.journal import Journal
+
+SEEDS = [0, 1, 2]
+TINY = Synthetic(60, 50, 2, 5)
+
+
+def run(experiment, seeds=SEEDS, quick=True):
+    result = runner.run_experiment(experiment, seeds, Journal(str(experiment)), quick=quick)
+    return [panel.series for panel in result.panels.values()]
+
+
+def test_a_unbalanced_start_slows_sgd_alone():
+    balanced, unbalanced, extreme = run(EXPERIMENTS["a"])
+    assert balanced["SGD"].passes < 1.5 * balanced["Scaled-SGD"].passes < 30
+    assert unbalanced["SGD"].passes > 1.5 * balanced["SGD"].passes
+    assert extreme["SGD"].test > 0.1
+    for one, other in zip(balanced["Scaled-SGD"].runs, extreme["Scaled-SGD"].runs, strict=True):
+        assert_allclose(one.test, other.test, rtol=2e-3)
+
+
+def test_c_local_information_helps_on_ill_conditioned_data():
+    (panel,) = EXPERIMENTS["c"].panels
+    thin = replace(panel, problem=replace(panel.problem, n_rows=1000, n_cols=1000), series=panel.series[1::2])
+    (series,) = run(replace(EXPERIMENTS["c"], panels=(thin,)), quick=False)
+    assert series["mu = 0.5"].n_recovered == len(SEEDS)
+    assert series["mu = 0.5"].passes < min(series["mu = 1"].passes, 25)
+
+
+def test_h_scaled_sgd_recovers_where_other_gradient_methods_stall():
+    (series,) = run(EXPERIMENTS["h"], SEEDS[:1])
+    assert series["Scaled-SGD"].passes < 30
+    assert min(series[rival].test for rival in ("SGD", "Grouse", "Loreta", "CCD++")) > 5e-3
+
+
+@pytest.mark.parametrize("start", ["small", "gaussian", "svd"])
+def test_rivals_get_the_same_problem_and_start(start, monkeypatch):
+    seen = []
+
+    def watched(train, rank, solver, **options):
+        first = fit(train, rank, solver, **options | {"max_iter": 0})
+        seen.append(np.concatenate([train.values, first.left, first.right], axis=None).tobytes())
+        return fit(train, rank, solver, **options)
+
+    monkeypatch.setattr(runner, "fit", watched)
+    run(Experiment("", (Panel("", TINY, EXPERIMENTS["h"].panels[0].series, start),)), [0, 1], quick=False)
+    assert sorted(map(seen.count, set(seen))) == [6, 6]
+
+
+def test_divergence_is_recorded_and_stops_nothing_else():
+    solvers = {"wild": SGD(step=1e30), "calm": SGD()}
+    panel = Panel("", TINY, tuple(Series(*pair) for pair in solvers.items()))
+    (series,) = run(Experiment("", (panel,)), quick=False)
+    assert series["wild"].n_diverged == len(SEEDS)
+    assert "diverged in pass 1" in series["wild"].runs[0].divergence
+    assert series["wild"].passes == series["wild"].test == np.inf
+    assert series["calm"].n_recovered == len(SEEDS)
+
+
+@pytest.mark.parametrize(
+    ("objective", "step", "undone"),
+    [(0.5, 1.1, False), (0.5, 0.55, True), (1.5, 0.5, False), (1.5, 0.25, True)],
+)
+def test_undone_pass_is_told_from_the_bold_driver(objective, step, undone):
+    history = [runner.Pass(0, 0, *pair, 0) for pair in [(1, None), (objective, 1), (0.1, step)]]
+    assert runner._was_undone(history) == undone
