@@ -49,8 +49,8 @@ def _diagnose(error: Exception, timeout: float) -> tuple[str, bool]:
     if isinstance(error, requests.exceptions.ChunkedEncodingError):
         return "the transfer was cut short", True
     if isinstance(error, requests.ConnectionError):
-        cause: BaseException = error
-        while cause.__context__ is not None:
+        cause = error.args[0]  # What urllib3 raised. The context of `error` itself may be the caller's.
+        while getattr(cause, "__context__", None) is not None:
             cause = cause.__context__
         return f"no connection ({cause})", True
     return str(error), False

@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -82,26 +84,21 @@ def load_jester(
                 return _read_supplied(file, part)
 
     cached = cache_folder() / _ARCHIVE.format(part=part)
-    try:
-        content = cached.read_bytes()
-        check_published(content, part)
-    except (OSError, ValueError):
-        searched = [*places, cached.parent]
-        if not download:
-            raise _unavailable(part, searched, "downloading is turned off.") from None
-        from pymc_complete.datasets.download import fetch
+    with suppress(OSError, ValueError):  # A missing or damaged copy is fetched again.
+        check_published(content := cached.read_bytes(), part)
+        return read_ratings(content, part)
+    searched = [*places, cached.parent]
+    if not download:
+        raise _unavailable(part, searched, "downloading is turned off.")
 
-        try:
-            content = fetch(
-                _addresses(part),
-                lambda body: check_published(body, part),
-                timeout=timeout,
-                retries=retries,
-                progress=progress,
-            )
-        except ConnectionError as error:
-            raise _unavailable(part, searched, f"the download failed:\n{error}") from None
-        _keep(content, cached)
+    from pymc_complete.datasets.download import fetch
+
+    check = partial(check_published, part=part)
+    try:
+        content = fetch(_addresses(part), check, timeout=timeout, retries=retries, progress=progress)
+    except ConnectionError as error:
+        raise _unavailable(part, searched, f"the download failed:\n{error}") from None
+    _keep(content, cached)
     return read_ratings(content, part)
 
 

@@ -97,8 +97,9 @@ def _numbers(row: list, number: int) -> list[float]:
 
 
 def _bad_cell(number: int, joke: int, cell: object) -> ValueError:
+    found = "no value" if cell == "" else f"the text {cell!r}" if isinstance(cell, str) else cell
     return ValueError(
-        f"row {number}, column {joke + 2} holds {cell!r}, where Jester has no header and "
+        f"row {number}, column {joke + 2} holds {found}, where Jester has no header and "
         f"a number from -10 to 10, or {_NOT_RATED} for not rated"
     )
 

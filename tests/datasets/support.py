@@ -61,6 +61,8 @@ class _Handler(BaseHTTPRequestHandler):
             return self.send_error(404)
         if manner == "flaky" and server.requests[manner] == 1:
             return self.send_error(503)
+        if manner == "hangs-up":
+            return
         if manner == "silent":
             return server.closing.wait()
         half = server.content[: len(server.content) // 2]

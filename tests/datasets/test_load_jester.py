@@ -64,6 +64,7 @@ class TestDownload:
             ("other", "SHA-256", 1),
             ("half", "damaged or cut short", 1),
             ("truncates", "cut short", 2),
+            ("hangs-up", "no connection .Remote end closed", 2),
             ("stalls", "stalled", 2),
             ("silent", "stalled", 2),
             ("drips", "stalled", 2),
@@ -155,9 +156,9 @@ class TestOwnFile:
             (zipped({"notes.txt": b""}), "holds no jester-data-1.xls"),
             (workbook([]), "empty"),
             (workbook([[1] * 100]), "row 1 has 100 cells"),
-            (workbook([["joke"] * 101]), "row 1, column 2 holds 'joke'"),
+            (workbook([["joke"] * 101]), "row 1, column 2 holds the text 'joke'"),
             (workbook([[1] * 101, [], [1] * 100 + [11]]), "row 3, column 101 holds 11"),
-            (workbook([[1, 1, None] + [1] * 98]), "row 1, column 3 holds ''"),
+            (workbook([[1, 1, None] + [1] * 98]), "row 1, column 3 holds no value"),
         ],
         ids=range(9),
     )
@@ -174,9 +175,9 @@ def test_bad_option(options):
 
 def test_public_addresses_serve_without_a_mirror(monkeypatch):
     monkeypatch.delenv("PYMC_COMPLETE_MIRROR")
-    assert [url.startswith("https://") and url.endswith("2.zip") for url in jester._addresses(2)] == [
-        True
-    ] * 3
+    urls = jester._addresses(2)
+    assert len(set(urls)) == 3
+    assert all(url.startswith("https://") and url.endswith("2.zip") for url in urls)
 
 
 def test_import_leaves_requests_alone():
