@@ -1,5 +1,6 @@
 """The entries and means of a "bayes" fit in progress, and its half-sweep over the longer side."""
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -24,15 +25,16 @@ class Offer(NamedTuple):
     firmness: float
 
 
-class TallSide:
-    """The side with more lines. Its records are made and used up a chunk at a time, and never all held."""
+class TallLines(ABC):
+    """Lines of the longer side. Their records are made and used up a chunk at a time, and never all held."""
 
-    def __init__(self, known: Lines, summary: Summary, units: Units, threads: int) -> None:
-        self.side, self.counts, self.threads = summary.tall, summary.counts[summary.tall], threads
-        self.means, self.weights = np.empty((0, 0)), np.ones(len(self.counts))
-        self._known, self._n_cols, self._units = known, summary.shape[1], units
-        self._lines: tuple[Lines, Lines] | None = None
-        self._probed = np.flatnonzero(self.counts)[:: 1 + summary.n_known // _PROBES]
+    def __init__(self, side: int, counts: np.ndarray, probed: np.ndarray, threads: int) -> None:
+        self.side, self.counts, self._probed, self.threads = side, counts, probed, threads
+        self.means, self.weights = np.empty((0, 0)), np.ones(len(counts))
+
+    @abstractmethod
+    def _arranged(self, dtype: np.dtype) -> tuple[Lines, Lines]:
+        """The entries by these lines, and by the other side's."""
 
     def sweep(self, offer: Offer, sums: np.ndarray | None) -> np.ndarray:
         """Update every line, and return their sum of E[z z'], packed. The other side gathers into `sums`."""
@@ -75,14 +77,26 @@ class TallSide:
         lines = self._arranged(self.means.dtype)[0].take(self._probed)
         return operations.residual_lines(lines, padded(self.means[self._probed]), other_means, 1).values
 
+
+class TallSide(TallLines):
+    """All the lines of the longer side, in this process."""
+
+    def __init__(self, known: Lines, summary: Summary, units: Units, threads: int) -> None:
+        super().__init__(summary.tall, summary.counts[summary.tall], probed_lines(summary), threads)
+        self._known, self._n_cols, self._units = known, summary.shape[1], units
+        self._lines: tuple[Lines, Lines] | None = None
+
     def _arranged(self, dtype: np.dtype) -> tuple[Lines, Lines]:
-        """The entries by this side's lines, and by the other's."""
         if self._lines is None or self._lines[0].values.dtype != dtype:
             self._lines = None  # Frees them first.
             by_row = self._known._replace(values=self._units.convert(self._known.values, dtype))
             by_column = by_row.transposed(self._n_cols)
             self._lines = (by_column, by_row) if self.side else (by_row, by_column)
         return self._lines
+
+
+def probed_lines(summary: Summary) -> np.ndarray:
+    return np.flatnonzero(summary.counts[summary.tall])[:: 1 + summary.n_known // _PROBES]
 
 
 def normalised(weights: np.ndarray, counts: np.ndarray) -> float:
@@ -100,6 +114,6 @@ def means_gram(
     by_entries: bool,
     threads: int,
 ) -> np.ndarray:
-    """The sum of E[z] E[z]' over the known entries, by their weights; or over lines, as the prior counts them."""
+    """The sum of E[z] E[z]' over the entries, by their weights; or over lines, as the prior counts them."""
     shares = counts * weights if by_entries else (counts > 0) * (1 if side else weights)
     return operations.weighted_gram(means, shares, d, threads)
