@@ -11,7 +11,7 @@ from pymc_complete.ids import Axis
 from pymc_complete.kernels.layout import Lines
 from pymc_complete.loop import Pass, Run, iterate
 from pymc_complete.plan import LARGEST_RANK, Plan
-from pymc_complete.solvers import Bayes
+from pymc_complete.solvers import Bayes, Solver
 from pymc_complete.solvers.base import FixedRank
 from pymc_complete.solvers.descent import Descent, small_start
 from pymc_complete.solvers.variational import Variational
@@ -99,6 +99,12 @@ def train(
     return fitted._replace(known=problem.known())
 
 
+def required_rank(solver: Solver, rank: int | None) -> int:
+    if rank is None:
+        raise ValueError(f'the solver "{solver.name}" needs a rank; only "bayes" finds one itself')
+    return rank
+
+
 def _begin(problem: Problem, plan: Plan, start: Start | None, dtype: np.dtype) -> Run:
     summary, solver = problem.summary, plan.solver
     if isinstance(solver, Bayes):
@@ -114,9 +120,7 @@ def _begin(problem: Problem, plan: Plan, start: Start | None, dtype: np.dtype) -
         return run
 
     assert isinstance(solver, FixedRank)
-    rank = plan.rank if start is None else start.factors.rank
-    if rank is None:
-        raise ValueError(f'the solver "{solver.name}" needs a rank; only "bayes" finds one itself')
+    rank = required_rank(solver, plan.rank if start is None else start.factors.rank)
     if plan.rank not in (None, rank):
         raise ValueError(f"rank is {plan.rank}, but init has rank {rank}")
     if rank > (most := min(LARGEST_RANK, *summary.shape)):
