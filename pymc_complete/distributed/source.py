@@ -1,0 +1,124 @@
+"""The user's DataFrame or Parquet files, as checked partitions on the workers, and their ids."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pyarrow
+from distributed import Client, Future
+
+from pymc_complete.dense import as_floats
+from pymc_complete.files.names import role_of
+from pymc_complete.ids import Axis, Positions, as_positions
+
+_ROLES = ("row", "column", "value")
+_PARTITION_BYTES = "16MiB"
+
+
+class Tally(NamedTuple):
+    """The distinct ids of one side, sorted, and how often each occurs."""
+
+    ids: np.ndarray
+    counts: np.ndarray
+
+
+class Partition(NamedTuple):
+    tallies: tuple[Tally, Tally]
+    codes: tuple[Positions, Positions]  # Each entry's place in the two tallies.
+    values: np.ndarray
+
+
+def open_frame(source: Any) -> dd.DataFrame:
+    if isinstance(source, dd.DataFrame):
+        return source
+    paths = list(source) if isinstance(source, list | tuple) else [source]
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise TypeError(
+            f"source must be a Dask DataFrame or the paths of Parquet files, not {type(source).__name__}; "
+            "data in this process goes to pymc_complete.fit"
+        )
+    names = [os.fspath(path) for path in paths]
+    names = [name if "://" in name else os.path.abspath(name) for name in names]  # Workers start elsewhere.
+    try:
+        frame = dd.read_parquet(
+            names if len(names) > 1 else names[0],
+            index=False,
+            blocksize=_PARTITION_BYTES,
+            split_row_groups="adaptive",
+        )
+        if not len(frame.columns):
+            raise FileNotFoundError(names[0])
+    except FileNotFoundError as error:
+        raise FileNotFoundError(f"there are no Parquet files at {error.filename or error}") from None
+    except pyarrow.ArrowInvalid as error:
+        raise ValueError(f"cannot read {names[0]} as Parquet: {error}") from None
+    return frame
+
+
+def three_columns(frame: dd.DataFrame, columns: Sequence[Any] | None) -> dd.DataFrame:
+    """The row ids, column ids and values: as `columns` says, or else by their names, or else in order."""
+    stated, names = (None,) * 3 if columns is None else columns, list(frame.columns)
+    if not isinstance(stated, list | tuple) or len(stated) != 3:
+        raise TypeError(f"columns must be three names, (row, column, value), not {columns!r}")
+    chosen = list(stated)
+    for role, name in zip(_ROLES, stated, strict=True):
+        if name is not None and name not in names:
+            raise ValueError(f"there is no column {name!r} for the {role}s; the source has {names}")
+        if name is not None and chosen.count(name) > 1:
+            raise ValueError(f"the rows, columns and values must be three different columns, not {stated}")
+    for place, role in enumerate(_ROLES):
+        likely = [name for name in names if name not in chosen and role_of(str(name)) == role]
+        if chosen[place] is None and len(likely) == 1:
+            chosen[place] = likely[0]
+    others = [name for name in names if name not in chosen]
+    if len(others) < chosen.count(None):
+        raise ValueError(f"the source needs a row id, a column id and a value, but has only {names}")
+    if len(others) > chosen.count(None) > 0:
+        raise ValueError(f"cannot tell which of {others} holds the {_ROLES[chosen.index(None)]}s; name it")
+    return frame[[others.pop(0) if name is None else name for name in chosen]]
+
+
+def read(client: Client, frame: dd.DataFrame, axes: tuple[Axis, Axis] | None) -> list[Future]:
+    """A future `Partition` for each of the frame's. With `axes`, the ids are positions on them."""
+    task = dask.delayed(read_partition, pure=False)
+    return client.compute([task(part, number, axes) for number, part in enumerate(frame.to_delayed())])
+
+
+def read_partition(frame: Any, number: int, axes: tuple[Axis, Axis] | None) -> Partition:
+    sides = []
+    for side, what in enumerate(_ROLES[:2]):
+        column = frame.iloc[:, side]
+        if (missing := column.isna().to_numpy()).any():
+            raise ValueError(f"the {what} id at index {missing.argmax()} of partition {number} is missing")
+        if isinstance(column.dtype, np.dtype):
+            axis, codes = Axis.of(what, column.to_numpy())
+        else:  # Strings and categories: only the distinct ones become Python objects.
+            codes, distinct = column.factorize()
+            axis, places = Axis.of(what, distinct)
+            codes = places[codes]
+        assert axis.ids is not None
+        ids = axis.ids if axes is None else as_positions(axis.ids, axes[side].size, what)
+        sides.append((Tally(ids, np.bincount(codes, minlength=len(ids))), codes))
+    (rows, row_codes), (cols, col_codes) = sides
+    return Partition((rows, cols), (row_codes, col_codes), np.array(as_floats(frame.iloc[:, 2])))
+
+
+def tallies_of(partition: Partition) -> tuple[Tally, Tally]:
+    return partition.tallies
+
+
+def add_tallies(pairs: list[tuple[Tally, Tally]]) -> tuple[Tally, Tally]:
+    filled = [pair for pair in pairs if len(pair[0].ids)]  # An empty partition's ids may have any type.
+    if len(filled) < 2:
+        return (filled or pairs)[0]
+
+    def add(side: int) -> Tally:
+        ids, counts = map(np.concatenate, zip(*(pair[side] for pair in filled), strict=True))
+        axis, places = Axis.of(_ROLES[side], ids)
+        assert axis.ids is not None
+        return Tally(axis.ids, np.bincount(places, counts).astype(np.int64))
+
+    return add(0), add(1)

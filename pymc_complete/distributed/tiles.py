@@ -1,0 +1,191 @@
+"""Scaled-SGD and SGD on a cluster: the threads' block schedule, one level up.
+
+Each tile of the grid is cut into blocks of its own. Tiles on one wrapped diagonal share no row or
+column, so they run side by side. A band of the longer side's factor stays with its tiles, and the
+shorter side's bands go round. Here, as in `Blocks`, "row" means the longer side.
+"""
+
+from collections.abc import Iterator
+from operator import getitem
+from typing import Any, NamedTuple
+
+import numpy as np
+from distributed import Future
+
+from pymc_complete.distributed.bands import crossing
+from pymc_complete.distributed.workspace import BandedWorkspace, Spread, laid_out
+from pymc_complete.factors import Factors, Pair
+from pymc_complete.kernels import operations
+from pymc_complete.kernels.builds import kernels_for, thread_count
+from pymc_complete.kernels.layout import Blocks, Lines, Move, aligned_zeros, entry_type, padded
+from pymc_complete.workspace import Ridge, Units, Visit, subtract
+
+Bands = list[list[Any]]  # For each side, a future or task for each band.
+
+
+class _Tile(NamedTuple):
+    """What a task is given of one tile. Each pair is for its rows and its columns."""
+
+    blocks: Blocks
+    factors: list[np.ndarray]
+    offset: float
+    biases: list[Any]
+
+    def entries(self) -> Blocks:
+        """The values that the factors have to explain."""
+        biases = None if self.biases[0] is None else (self.biases[0], self.biases[1])
+        if not (self.offset or biases):
+            return self.blocks
+        entries = self.blocks.entries.copy()
+        subtract(entries["value"], (entries["row"], entries["col"]), self.offset, biases)
+        return self.blocks._replace(entries=entries)
+
+    def sides(self) -> Pair:
+        return laid_out(self.factors[0]), laid_out(self.factors[1])
+
+
+class TiledWorkspace(BandedWorkspace):
+    def __init__(self, spread: Spread, bands: list[Future], units: Units, start: Factors, seed: int) -> None:
+        super().__init__(spread, units, start, seed)
+        self._tall, size = self.summary.tall, self.grid.size
+        graph, across = self.cluster.graph(), self.summary.shape[1 - self._tall]
+        like, threads = padded(start.left[:1]), self.cluster.threads
+        seeds = np.random.SeedSequence(seed).generate_state(size * size, np.uint64).reshape(size, size)
+        tiles = graph.submit(
+            [
+                graph.add(_cut_tile, band, across, span, units, like, int(seeds[i, j]), threads, band=i)
+                for i, band in enumerate(bands)
+                for j, span in enumerate(self.grid.spans(1 - self._tall))
+            ]
+        )
+        self._tiles = [tiles[start : start + size] for start in range(0, len(tiles), size)]
+
+    def blocks(self) -> None:
+        """They were cut at the start."""
+
+    def visit(self, visit: Visit, step: float, ridge: Ridge) -> None:
+        graph, (rows, cols) = self.cluster.graph(), map(list, self._ordered(self._factors))
+        for i, j in self._schedule():
+            counts = self._at(self._counts, i, j) if ridge.strength else None
+            tile = self._tile(i, j, [rows[i], cols[j]])
+            moved = graph.add(_visit, tile, visit, step, ridge, counts, self.cluster.threads, band=i)
+            rows[i], cols[j] = (graph.add(getitem, moved, side, band=i) for side in (0, 1))
+        futures = graph.submit(rows + cols)
+        self._replace(self._tall, futures[: len(rows)])
+        self._replace(1 - self._tall, futures[len(rows) :])
+        self._end_pass()
+
+    def direction(self, visit: Visit) -> Bands:
+        graph, size = self.cluster.graph(), self.grid.size
+        rows: list[Any] = [None] * size
+        cols: list[Any] = [None] * size
+        for i, j in self._schedule():
+            moved = graph.add(
+                _direct, self._tile(i, j), visit, [rows[i], cols[j]], self.cluster.threads, band=i
+            )
+            rows[i], cols[j] = (graph.add(getitem, moved, side, band=i) for side in (0, 1))
+        futures = graph.submit(rows + cols)
+        return self._ordered([futures[:size], futures[size:]])
+
+    def products_along(self, change: Bands) -> np.ndarray:
+        size = self.grid.size
+        changes = [[self._at(change, i, j) for j in range(size)] for i in range(size)]
+        bands = self.cluster.map(_products_along, self._by_band(), changes, shared=[self.cluster.threads])
+        return np.sum(self.cluster.gather(bands), axis=0)
+
+    def residual_sums(self, side: int) -> tuple[np.ndarray, float]:
+        across = side != self._tall
+        parts = self.cluster.map(_residual_sums, self._by_band(), shared=[across, self.cluster.threads])
+        sums, squares = zip(*self.cluster.gather(parts), strict=True)
+        return np.sum(sums, axis=0) if across else np.concatenate(sums), sum(squares)
+
+    def _errors(self) -> list[Future]:
+        return self.cluster.map(_squared_error, self._by_band(), shared=[self.cluster.threads])
+
+    def _schedule(self) -> Iterator[tuple[int, int]]:
+        size = self.grid.size
+        return ((i, (i + diagonal) % size) for diagonal in range(size) for i in range(size))
+
+    def _ordered(self, sides: Bands) -> Bands:
+        return sides[::-1] if self._tall else sides
+
+    def _at(self, sides: Bands, i: int, j: int) -> list[Any]:
+        return [sides[self._tall][i], sides[1 - self._tall][j]]
+
+    def _tile(self, i: int, j: int, factors: list[Any] | None = None) -> list[Any]:
+        """The fields of a `_Tile`, as a list, in which Dask fills in the futures."""
+        factors = factors or self._at(self._factors, i, j)
+        return [self._tiles[i][j], factors, self.offset, self._at(self._biases, i, j)]
+
+    def _by_band(self) -> list[list[Any]]:
+        return [[self._tile(i, j) for j in range(self.grid.size)] for i in range(self.grid.size)]
+
+
+def _cut_tile(
+    band: Lines, across: int, span: slice, units: Units, like: np.ndarray, seed: int, threads: int | None
+) -> Blocks:
+    lines = crossing(band, across, span)
+    if not len(lines.values):
+        return Blocks(np.empty(0, entry_type(like.dtype)), np.zeros(2, dtype=np.int64), 1)
+    counts = operations.column_counts(lines, span.stop - span.start)
+    return operations.cut_into_blocks(
+        lines, counts, units.offset, units.scale, like, seed, thread_count(threads)
+    )
+
+
+def _visit(
+    fields: list, visit: Visit, step: float, ridge: Ridge, counts: Pair | None, threads: int | None
+) -> Pair:
+    tile = _Tile(*fields)
+    rows, cols = map(padded, tile.factors)
+    ridges = (ridge.per_entry(side, rows.dtype) for side in counts or ())
+    visit(tile.entries(), Move(rows, cols, rows, cols, step, *ridges), thread_count(threads))
+    return rows, cols
+
+
+def _direct(fields: list, visit: Visit, so_far: list[np.ndarray | None], threads: int | None) -> Pair:
+    tile = _Tile(*fields)
+    sides = tile.sides()
+    rows, cols = (
+        aligned_zeros(len(side), side.shape[1], side.dtype) if change is None else padded(change)
+        for side, change in zip(sides, so_far, strict=True)
+    )
+    visit(tile.entries(), Move(*sides, rows, cols, 1.0), thread_count(threads))
+    return rows, cols
+
+
+def _tiles(band: list[list]) -> list[_Tile]:
+    """The tiles of a band, whose rows are laid out once for all."""
+    tiles = [_Tile(*fields) for fields in band]
+    rows = laid_out(tiles[0].factors[0])
+    return [tile._replace(factors=[rows, tile.factors[1]]) for tile in tiles]
+
+
+def _squared_error(band: list[list], threads: int | None) -> float:
+    return sum(
+        operations.block_error(tile.entries(), *tile.sides(), thread_count(threads)) for tile in _tiles(band)
+    )
+
+
+def _products_along(band: list[list], changes: list[Pair], threads: int | None) -> np.ndarray:
+    products = [
+        operations.products_along(
+            tile.entries(), *tile.sides(), (laid_out(rows), laid_out(cols)), thread_count(threads)
+        )
+        for tile, (rows, cols) in zip(_tiles(band), changes, strict=True)
+    ]
+    return np.sum(products, axis=0)
+
+
+def _residual_sums(band: list[list], across: bool, threads: int | None) -> tuple[np.ndarray, float]:
+    """The sums for the band's own lines, or else its share of those `across`."""
+    sums, squares = [], 0.0
+    for tile in _tiles(band):
+        entries, sides = tile.entries().entries, tile.sides()
+        places = [np.ascontiguousarray(entries[name]) for name in ("row", "col")]
+        residuals = np.empty(len(entries), sides[0].dtype)
+        kernels_for(sides[0]).residuals.predict(*places, *sides, residuals, thread_count(threads))
+        np.subtract(entries["value"], residuals, out=residuals)
+        sums.append(np.bincount(places[across], residuals, len(sides[across])))
+        squares += float(np.einsum("i,i->", residuals, residuals, dtype=np.float64))
+    return np.concatenate(sums) if across else np.sum(sums, axis=0), squares
