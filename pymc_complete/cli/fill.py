@@ -9,7 +9,7 @@ import numpy as np
 
 import pymc_complete as mc
 from pymc_complete.cli.holdout import expected_errors, have_like_units, spreads
-from pymc_complete.cli.outputs import check_outputs, rounded, say, writing
+from pymc_complete.cli.outputs import add_output_flag, check_outputs, rounded, say, writing
 from pymc_complete.cli.reading import add_file_flags, add_table_flags, open_file, table_of
 from pymc_complete.cli.solving import add_fit_flags, fit_options
 from pymc_complete.files.errors import counted, warn
@@ -22,13 +22,7 @@ _MOST_COLUMNS_LISTED = 20
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="TABLE", help="a file, or - for standard input")
-    add(
-        "-o",
-        "--output",
-        default="-",
-        metavar="OUT",
-        help="its suffix sets the format (default: standard output)",
-    )
+    add_output_flag(parser)
     add("--std", metavar="FILE", help="also write each filled cell's standard deviation, in the same layout")
     add("--in-range", action="store_true", help="keep filled values within their column's known range")
     add("--same-units", action="store_true", help="do not scale each column by its own known cells")

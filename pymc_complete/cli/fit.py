@@ -25,16 +25,23 @@ def run(options: argparse.Namespace) -> None:
         raise FileError("a model cannot go to standard output: give -o the name of a file")
     check_outputs([options.output], [options.file])
     settings = fit_options(options, options.solver)
-    model = mc.fit(_entries(read_data(options)), **settings)
+    model = mc.fit(_read_entries(options), **settings)
     model.save(Path(options.output))
     say(
-        f"saved {options.output}: {options.solver.text}, rank {model.rank}, {model.n_iter} passes, "
+        f"saved {options.output}: {options.solver.text}, rank {model.rank}, "
+        f"{model.n_iter} pass{'es' * (model.n_iter != 1)}, "
         f"RMSE {model.history[-1].rmse:.4g} on the known values (evaluate measures it on unseen ones)"
     )
 
 
-def _entries(data: mc.Entries | Table) -> mc.Entries:
+def _read_entries(options: argparse.Namespace) -> mc.Entries:
+    data = read_data(options)
     if not isinstance(data, Table):
         return data
+    if not options.kind and not np.isnan(data.values).any():
+        raise FileError(
+            f"{data.grid.name} was read as a table, but has no gap. If it lists ratings, "
+            "name their columns with --row, --column and --value. If not, give --missing or --as table"
+        )
     rows, cols = np.nonzero(~np.isnan(data.values))
     return mc.Entries.from_positions(rows, cols, data.values[rows, cols], data.row_ids(), data.column_ids())

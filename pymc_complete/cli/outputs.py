@@ -1,5 +1,6 @@
 """Where results go: never over an input, and whole or not at all."""
 
+import argparse
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -18,6 +19,11 @@ from pymc_complete.paper.console import check_writable
 def say(message: str) -> None:
     """Tell the user something that is not a result."""
     print(message, file=sys.stderr, flush=True)
+
+
+def add_output_flag(parser: argparse.ArgumentParser) -> None:
+    meaning = "its suffix sets the format (default: standard output)"
+    parser.add_argument("-o", "--output", default="-", metavar="OUT", help=meaning)
 
 
 def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymc_complete.cli.models import TextIds, examples, load_model, tidied
-from pymc_complete.cli.outputs import check_outputs, say, write_columns
+from pymc_complete.cli.outputs import add_output_flag, check_outputs, say, write_columns
 from pymc_complete.cli.reading import add_field_flags, add_file_flags, open_file
 from pymc_complete.files.cells import Column
 from pymc_complete.files.errors import FileError, counted, warn
@@ -19,13 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file that the fit command saved")
     add("file", metavar="PAIRS", help="a file, or - for standard input")
-    add(
-        "-o",
-        "--output",
-        default="-",
-        metavar="OUT",
-        help="its suffix sets the format (default: standard output)",
-    )
+    add_output_flag(parser)
     add("--std", action="store_true", help="add each prediction's standard deviation")
     add("--clip", type=float, nargs=2, metavar=("LOW", "HIGH"), help="keep predictions within this range")
     add("--strict", action="store_true", help="stop at an id that the model lacks")

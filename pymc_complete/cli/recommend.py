@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 from pymc_complete.cli.models import examples, load_model, tidied
-from pymc_complete.cli.outputs import check_outputs, write_columns
+from pymc_complete.cli.outputs import add_output_flag, check_outputs, write_columns
 from pymc_complete.files.cells import trimmed
 from pymc_complete.files.errors import FileError
 from pymc_complete.files.writing import check_format
@@ -16,13 +16,7 @@ from pymc_complete.paper.console import at_least
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a file that the fit command saved")
-    add(
-        "-o",
-        "--output",
-        default="-",
-        metavar="OUT",
-        help="its suffix sets the format (default: standard output)",
-    )
+    add_output_flag(parser)
     add("-n", "--top", type=at_least(1), default=10, metavar="N", help="how many for each row (default: 10)")
     add("--rows", "--users", nargs="+", action="extend", metavar="ID", help="only these rows (default: all)")
     add("--include-known", action="store_true", help="also list columns that the row has a value for")

@@ -10,7 +10,7 @@ from pymc_complete.files.errors import FileError
 from pymc_complete.files.grid import Grid, Layout, Row
 from pymc_complete.files.labels import are_timestamps
 from pymc_complete.files.names import find_column, is_date_name, is_id_name, is_index_name, role_of
-from pymc_complete.files.numbers import WORD
+from pymc_complete.files.numbers import GAPS, WORD
 
 _WIDEST_UNNAMED = 10  # columns: a wider file is a table, unless its header names the fields
 
@@ -25,6 +25,7 @@ class _Sample:
         self.is_empty = not any(texts)
         self.is_numeric = len(numbers) > np.sum(values == WORD)
         self.has_gaps = self.is_numeric and bool(np.isnan(values).any())
+        self.has_plain_gaps = self.is_numeric and any(text.casefold() in GAPS for text in texts)
         self.has_fractions = self.is_numeric and bool((numbers % 1).any())
         self.is_time = self.is_numeric and are_timestamps(numbers)
         self.counts_rows = len(values) == len(numbers) > 2 and bool((np.diff(numbers) == 1).all())
@@ -42,12 +43,12 @@ def holds_ratings(grid: Grid) -> bool:
     columns = [each for j in range(min(width, 100)) if not (each := _Sample(grid, rows, j)).is_empty]
     if len(columns) > 3 and columns[0].counts_rows:
         del columns[0]
-    n_gappy = sum(column.has_gaps for column in columns)
-    if len(columns) > _WIDEST_UNNAMED or n_gappy > 2:
+    ids, others = columns[:2], columns[2:]
+    if len(columns) > _WIDEST_UNNAMED or sum(column.has_gaps for column in others) > 1:
         return False
-    if not any(column.has_fractions for column in columns[:2]):
-        return n_gappy < 2 or len(columns) <= 3
-    if n_gappy or len(columns) > 4:
+    if not any(column.has_fractions for column in ids):
+        return not all(column.has_plain_gaps for column in ids)
+    if len(columns) > 4 or any(column.has_gaps for column in columns):
         return False
     raise FileError(
         f"{grid.name} has fractions where ids should be, in its first two columns. "

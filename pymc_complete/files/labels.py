@@ -8,7 +8,7 @@ from pymc_complete.files.cells import text_of
 from pymc_complete.files.errors import quoted
 from pymc_complete.files.grid import Grid, Layout
 from pymc_complete.files.names import is_date_name, is_id_name, may_be_label_name
-from pymc_complete.files.numbers import WORD, Reading
+from pymc_complete.files.numbers import WORD, NumberReader, Reading
 
 EMPTY = "empty"
 _CODE = re.compile(r"\s*(0\d+|\d{17,})\s*")
@@ -49,7 +49,14 @@ def why_not_measured(grid: Grid, layout: Layout, lines: np.ndarray, j: int, read
     if column.cells.dtype.kind != "f" and any(_CODE.fullmatch(str(cell)) for cell in column.cells.tolist()):
         return "ids, by their leading zeros or length"
 
-    suspicion = _suspicion(numbers, name, is_first=j == 0 and grid.first_index == 1, has_gaps=has_gaps)
+    is_first = j == 0 and grid.first_index == 1
+    suspicion = _suspicion(numbers, name, is_first, has_gaps)
+    if has_gaps and grid.options.missing:  # with --missing 99, id 99 is no gap
+        written = NumberReader().read(column).with_any_mark()
+        if np.isfinite(written).all():
+            if len(written) >= 8 and (np.diff(written) == 1).all():
+                return "looks like row numbers"
+            suspicion = suspicion or (_suspicion(written, name, is_first, False) if is_first else None)
     if suspicion and has_gaps:
         problem = f"this gap is in a column that looks like {suspicion}. "
         raise undecided(
@@ -75,7 +82,8 @@ def _suspicion(numbers: np.ndarray, name: str, is_first: bool, has_gaps: bool) -
     if months or are_timestamps(numbers):
         return "dates"
     if has_gaps:
-        return None
+        counts = is_first and len(numbers) >= 8 and (steps > 0).all() and np.median(steps) == 1
+        return "row numbers" if counts else None
     if (steps == 1).all() and (len(numbers) > 4 or (is_first and low in (0, 1))):
         return "row numbers"
     if is_first and len(numbers) >= 8 and (steps >= 0).all() and steps.any():

@@ -98,6 +98,7 @@ def _ids(grid: Grid, layout: Layout, fields: list[int], body: Body) -> tuple[Col
     for ids, j, flag in zip((rows, cols), fields, ("--row", "--column"), strict=False):
         if ids.cells[0] == "":
             problem = f"the id is blank. Correct it, or give {flag} to choose another column"
+            problem += ", or --as table" * (len(fields) > 2)
             raise grid.error(lines[np.argmax(ids.codes == 0)], problem, layout.label(j))
     return rows, cols, lines
 

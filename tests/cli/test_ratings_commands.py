@@ -47,6 +47,12 @@ def test_a_table_is_fitted_under_its_labels(run):
     assert float(run("predict", "m", "-", stdin=b"101,mass_g\n").rows[1][2]) == pytest.approx(780, rel=0.2)
 
 
+def test_ratings_among_many_unnamed_columns_need_flags(run, tmp_path):
+    file = saved(tmp_path, FORMS["plain"]([[*row, *row[2:3] * 9] for row in RATINGS[1:]]))
+    assert "--row, --column and --value" in run("fit", file, "-o", "m", status=1).err
+    assert "409 values from column 3" in run("fit", file, "-o", "m", "--value", 3).err
+
+
 def test_unknown_ids_are_counted_or_refused(run, model):
     pairs = b"007,film-02\n0007,film-02\n7,film-02\n"
     outcome = run("predict", model, "-", stdin=pairs)
@@ -62,6 +68,7 @@ def test_swapped_columns_are_noticed(run, model):
     assert rows[1] == ["007", "film-02", "9"]
 
 
+@pytest.mark.filterwarnings("ignore::pymc_complete.DataWarning")
 @pytest.mark.parametrize("shape", [None, (41, 21)])
 def test_a_model_saved_from_python_with_numbers_for_ids(run, shape):
     rows, cols = np.mgrid[1:41, 1:21].reshape(2, -1)

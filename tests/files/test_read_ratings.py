@@ -104,6 +104,7 @@ def test_binary_formats(tmp_path):
     [
         (RATINGS, True),
         (RATINGS[1:], True),
+        ([[user, item, item, 1700000000] for user in (7, 99, "NA") for item in (98, 99)], True),
         (PLANTS, False),
         ([row[3:] for row in PLANTS[1:]], False),
         ([row[3:5] for row in PLANTS], False),
@@ -111,7 +112,7 @@ def test_binary_formats(tmp_path):
     ],
 )
 def test_ratings_are_told_from_tables(tmp_path, rows, expected):
-    with open_grid(str(saved(tmp_path, as_csv(rows))), ReadOptions()) as grid:
+    with open_grid(str(saved(tmp_path, as_csv(rows))), ReadOptions(missing=["99"])) as grid:
         assert holds_ratings(grid) == expected
 
 

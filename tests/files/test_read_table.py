@@ -50,6 +50,17 @@ def test_a_stated_gap_matches_by_value_and_an_unstated_one_is_pointed_out(tmp_pa
         table_in(file)
 
 
+def test_an_id_that_equals_a_stated_gap_is_no_gap(tmp_path):
+    def with_ids(ids):
+        return saved(
+            tmp_path, as_csv([["plot", "x", "y"], *([n, 0.5, 99] if n % 2 else [n, 1.5, 2] for n in ids)])
+        )
+
+    assert table_in(with_ids(range(90, 110)), missing=["99"]).measured == [1, 2]
+    with pytest.raises(FileError, match=r"line 12, column 1 .*--keep plot"):
+        table_in(with_ids(range(109, 89, -1)), missing=["99"])
+
+
 def test_the_description_states_the_layout(tmp_path):
     description = table_in(saved(tmp_path, "Plants\n\n" + FORMS["decimal commas"](PLANTS))).description
     for fact in ("semicolon", "header in line 3", "title or notes in line 1", "decimal comma", "48 rows"):
