@@ -1,6 +1,8 @@
 """Arrays, masked arrays and DataFrames as plain arrays with NaN for the gaps."""
 
 import sys
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,10 +16,13 @@ def is_frame(X: object) -> bool:
 def as_floats(given: Any) -> np.ndarray:
     """float32 stays float32, other real numbers become float64, and None and masked cells become NaN."""
     array = np.asarray(given)
-    if array.dtype.kind not in "fiubO":
+    if array.dtype.kind in "UO":
+        if array.dtype == object and (pandas := sys.modules.get("pandas")):
+            array = np.where(pandas.isna(array), np.nan, array)
+        if (text := next((v for v in array.flat if isinstance(v, str | bytes)), None)) is not None:
+            raise TypeError(f"values must be real numbers, not text such as {str(text)!r}")
+    elif array.dtype.kind not in "fiub":
         raise TypeError(f"values must be real numbers, not {array.dtype}")
-    if array.dtype == object and (text := next((v for v in array.flat if isinstance(v, str | bytes)), None)):
-        raise TypeError(f"values must be real numbers, not text such as {text!r}")
     try:
         array = array.astype(np.float32 if array.dtype == np.float32 else np.float64, copy=False)
     except (TypeError, ValueError) as error:
@@ -37,8 +42,18 @@ def numeric_columns(frame: Any) -> np.ndarray:
 
 
 def _holds_numbers(column: Any) -> bool:
-    known = column.dropna()
-    return known.empty or known.infer_objects().dtype.kind in "fiu"
+    kinds = set(map(type, column.dropna()))
+    return all(issubclass(kind, Real | Decimal) and kind is not bool for kind in kinds)
+
+
+def looks_like_records(values: np.ndarray, shape: tuple[int, int]) -> bool:
+    """Whether a narrow table has no gaps, and starts with whole numbers that recur, but not as pairs."""
+    if shape[1] not in (3, 4) or shape[0] < 20 or values.size < shape[0] * shape[1]:
+        return False
+    pairs = values.reshape(shape)[:: 1 + shape[0] // 10_000, :2]
+    if np.any(pairs != np.round(pairs)) or len(np.unique(pairs, axis=0)) < 0.98 * len(pairs):
+        return False
+    return all(len(np.unique(ids)) < len(ids) for ids in pairs.T)
 
 
 def as_dense(X: Any) -> np.ndarray:
@@ -53,6 +68,10 @@ def as_dense(X: Any) -> np.ndarray:
         if any(dtype == np.dtype(object) for dtype in X.dtypes):
             X = X.where(X.notna(), np.nan)
         return X.to_numpy(dtype=np.float32 if single else np.float64, na_value=np.nan)
+    if isinstance(X, tuple) and len(X) == 3 and not any(isinstance(part, tuple) for part in X):
+        raise TypeError("a tuple (rows, cols, values) is not a matrix; pass Entries(rows, cols, values)")
+    if isinstance(X, list | tuple) and len({len(row) for row in X if isinstance(row, list | tuple)}) > 1:
+        raise ValueError("the rows are not equally long; write NaN or None in the gaps")
     if (dimensions := np.ndim(X)) != 2:
         raise ValueError(
             f"expected a matrix (sparse, dense with NaN, masked, a DataFrame or Entries), "

@@ -76,7 +76,7 @@ class Entries:
 
     @classmethod
     def from_matrix(cls, X: Any, *, duplicates: Duplicates = "error", copy: bool = True) -> "Entries":
-        """The stored values of a sparse matrix, zeros too, or the cells of a table that are not NaN or masked.
+        """The stored values of a sparse matrix, zeros too, or a table's cells that are not NaN or masked.
 
         A DataFrame's labels become ids. Without `copy`, the result may share memory with a CSR matrix.
         """
@@ -198,7 +198,7 @@ class Entries:
         return self._of(self.row_axis, self.col_axis, Lines(indptr, self.indices[mask], self.values[mask]))
 
     def merged(self, newer: "Entries") -> "Entries":
-        """These entries and `newer`, which may bring new rows and columns, and wins where both have a value."""
+        """These entries and `newer`, which may bring new rows and columns, and wins any shared cell."""
         rows, cols = self.row_axis.extended(newer.row_axis), self.col_axis.extended(newer.col_axis)
         return self._on_axes(
             rows,

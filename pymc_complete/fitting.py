@@ -7,11 +7,13 @@ from typing import Any
 from numpy.typing import DTypeLike
 from scipy import sparse
 
+from pymc_complete.dense import looks_like_records
 from pymc_complete.entries import Entries
 from pymc_complete.model import Model
 from pymc_complete.plan import Plan
 from pymc_complete.solvers import Solver
 from pymc_complete.starts import start_from
+from pymc_complete.summary import warn
 from pymc_complete.training import Local, train
 
 
@@ -83,6 +85,11 @@ def fit(
         progress,
     )
     entries = Entries.from_matrix(X, copy=False)
+    if not isinstance(X, Entries) and looks_like_records(entries.values, entries.shape):
+        warn(
+            f"X is read as a {entries.shape[0]} x {entries.shape[1]} matrix with no gaps; "
+            "if it lists (row, column, value) records, pass Entries(rows, cols, values)"
+        )
     problem = Local(entries, borrowed=sparse.issparse(X) and X.format == "csr")
     start = start_from(init._state if isinstance(init, Model) else init, entries.row_axis, entries.col_axis)
     return Model(train(problem, plan, start, began, callback and (lambda state: callback(Model(state)))))

@@ -56,8 +56,13 @@ def as_ids(given: Any, what: str) -> np.ndarray:
     if ids.dtype.kind == "f" and np.all((ids == np.round(ids)) & (np.abs(ids) < 2**53)):
         return ids.astype(np.int64)
     if ids.dtype.kind in "iub":
-        return ids.astype(np.int64 if ids.max(initial=0) < 2**63 else object, copy=False)
+        return ids.astype(np.int64 if int(ids.max(initial=0)) < 2**63 else object, copy=False)
     return ids
+
+
+def first_id(ids: np.ndarray) -> Hashable:
+    """As a plain Python value, for messages. Times stay NumPy's, which may be too fine for Python's."""
+    return ids[0] if ids.dtype.kind in "Mm" else ids[:1].tolist()[0]
 
 
 def _is_missing(one: object) -> bool:
@@ -67,6 +72,15 @@ def _is_missing(one: object) -> bool:
 def _refuse_missing(missing: NDArray[np.bool_], what: str) -> None:
     if missing.any():
         raise ValueError(f"the {what} id at index {missing.argmax()} is missing")
+
+
+def _as_times(ids: np.ndarray, like: np.dtype) -> np.ndarray:
+    """Dates, timestamps and ISO text as NumPy times, at their own precision. Other ids are unchanged."""
+    try:
+        times = [like.type(one.to_numpy() if hasattr(one, "to_numpy") else one) for one in ids.flat]
+    except (TypeError, ValueError):
+        return ids
+    return np.array(times).reshape(ids.shape)
 
 
 def _kinds(ids: np.ndarray) -> set[str]:
@@ -95,7 +109,7 @@ class Axis:
         axis = cls(what, len(ids), ids)
         repeated = np.flatnonzero(axis._search(ids) != np.arange(len(ids)))
         if len(repeated):
-            raise ValueError(f"the {what} id {axis.name(repeated[0])!r} is used twice")
+            raise ValueError(f"the {what} id {axis.name(repeated[0])!r} is used twice; ids must be distinct")
         return axis
 
     @classmethod
@@ -119,11 +133,14 @@ class Axis:
             unique, positions = np.unique(ids, return_inverse=True)
         return cls(what, len(unique), unique), positions.astype(np.int32, copy=False)
 
+    def __reduce__(self) -> tuple:
+        return Axis, (self.what, self.size, self.ids)  # Without the search tables.
+
     def names(self, positions: np.ndarray) -> np.ndarray:
         return positions if self.ids is None else self.ids[positions]
 
     def name(self, position: int) -> Hashable:
-        return self.names(np.array([position])).tolist()[0]
+        return first_id(self.names(np.array([position])))
 
     def find(self, given: Any) -> Positions:
         """The positions of ids, with UNKNOWN for strangers. Without ids, `given` are positions."""
@@ -131,7 +148,7 @@ class Axis:
             return as_positions(given, self.size, self.what)
         ids = as_ids(given, self.what)
         if self._own_kinds == {"times"} and ids.dtype == object:
-            ids = ids.astype(self.ids.dtype)
+            ids = _as_times(ids, self.ids.dtype)
         if ids.size and self.size and not (kinds := _kinds(ids)) <= self._own_kinds:
             raise TypeError(
                 f"the {self.what} ids are {' and '.join(sorted(self._own_kinds))}, such as {self.name(0)!r}, "
@@ -159,7 +176,8 @@ class Axis:
             return Axis(self.what, int(other._as_positions().max()) + 1)
         if other.ids is None:
             raise ValueError(f"the {self.what}s have ids, so new {self.what}s need ids too")
-        return Axis.named(self.what, np.concatenate([self.ids, other.ids[new]]))
+        added = _as_times(other.ids[new], self.ids.dtype) if self._own_kinds == {"times"} else other.ids[new]
+        return Axis.named(self.what, np.concatenate([self.ids, added]))
 
     def _as_positions(self) -> Positions:
         if self.ids is None:

@@ -13,6 +13,7 @@ except ImportError as error:
         "LowRankImputer needs scikit-learn 1.6 or later: install the `sklearn` extra"
     ) from error
 
+from pymc_complete.dense import as_floats
 from pymc_complete.solvers import Solver
 from pymc_complete.tables import fill, fit_table
 
@@ -67,6 +68,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return result
 
     def _checked(self, X: Any, reset: bool) -> np.ndarray:
+        if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask.
+            X = as_floats(X)
         return validate_data(
             self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan"
         )

@@ -10,7 +10,7 @@ from pymc_complete import online, storage
 from pymc_complete.checks import one_of, whole_number
 from pymc_complete.entries import Entries
 from pymc_complete.factors import Factors
-from pymc_complete.ids import UNKNOWN, as_ids, as_positions
+from pymc_complete.ids import UNKNOWN, as_ids, as_positions, first_id
 from pymc_complete.kernels.builds import kernels_for, thread_count
 from pymc_complete.kernels.layout import padded
 from pymc_complete.loop import Pass
@@ -42,10 +42,7 @@ class Model:
         for side, counts in enumerate(state.counts):
             joined = factors.joined(side)
             sides.append(padded(joined, n=len(joined) + 1))
-            if counts.any():
-                sides[side][np.append(counts == 0, True), : joined.shape[1]] = state.average(side)
-            else:  # Rows that were all folded in without entries.
-                sides[side][-1] = sides[side][0]
+            sides[side][np.append(counts == 0, True), : joined.shape[1]] = state.average(side)
         laid_out = Factors.split(
             sides[0][:-1], sides[1][:-1], factors.rank, factors.offset, bool(factors.biases)
         )
@@ -148,9 +145,9 @@ class Model:
         clip
             (low, high) limits for the predictions; either may be None.
         by
-            "id" takes ids where the model has them, and positions where not. "position" always takes positions.
+            "id" takes ids where the model has them, and otherwise positions. "position" always takes those.
         unknown
-            Whether ids that the model has never seen raise a warning with their count, nothing, or an error.
+            Whether ids that the model has never seen raise a warning with a count, nothing, or an error.
         """
         state = self._state
         if return_std and state.beliefs is None:
@@ -200,6 +197,7 @@ class Model:
         if skip is not None:
             skip = skip._replace(indptr=np.append(skip.indptr, skip.indptr[-1]))
         if rows is None:
+            one_of("by", by, ("id", "position"))
             places = np.arange(self.shape[0], dtype=np.int32)
             rows = state.axes[0].names(places) if by == "id" else places
         else:
@@ -234,14 +232,14 @@ class Model:
         A new value for a known cell replaces the old. Options are as in `fit`, but by default the
         paper's solvers make at most 20 passes. If the update raises, the model is as it was.
         """
-        on_state = callback and (lambda state: callback(Model(state)))
+        on_state = (lambda state: callback(Model(state))) if callable(callback) else callback
         self._adopt(
             online.updated(self._state, Entries.from_matrix(X), max_iter, tol, n_threads, on_state, progress)
         )
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model, with its ids and known entries, for `load`. A failure leaves any old file whole."""
+        """Write the model, with its ids and known entries, for `load`. A failure leaves an old file whole."""
         storage.write(self._state, path)
 
     def _find(self, side: int, given: Any, by: By, unknown: Unknown) -> np.ndarray:
@@ -253,8 +251,8 @@ class Model:
         places = axis.find(given)
         strangers = places == UNKNOWN
         if unknown != "ignore" and strangers.any():
-            example = as_ids(given, axis.what)[strangers].tolist()[0]
-            message = f"{np.count_nonzero(strangers)} of {places.size} {axis.what} ids are unknown, such as {example!r}"
+            count, example = np.count_nonzero(strangers), first_id(as_ids(given, axis.what)[strangers])
+            message = f"{count} of {places.size} {axis.what} ids are unknown, such as {example!r}"
             if unknown == "error":
                 raise ValueError(message)
             warn(f"{message}; they are predicted as the average {axis.what}")
@@ -275,5 +273,5 @@ def _checked_limits(clip: Any) -> tuple[float, float]:
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model that `Model.save` wrote. Raises ValueError if the file is damaged, or from a newer release."""
+    """Read what `Model.save` wrote. Raises ValueError if the file is damaged, or from a newer release."""
     return Model(storage.read(path))

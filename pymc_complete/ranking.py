@@ -20,8 +20,8 @@ class Recommendations(NamedTuple):
 def top_columns(
     left: np.ndarray, right: np.ndarray, rows: np.ndarray, n: int, skip: Lines | None
 ) -> Recommendations:
-    """The `n` highest of left[rows] @ right.T, but for the entries in `skip`. Rows come back as places in `rows`."""
-    n, size = min(n, len(right)), max(16, _BLOCK_CELLS // len(right))
+    """The `n` highest of left[rows] @ right.T, but for those in `skip`. Rows come as places in `rows`."""
+    n, size = min(n, len(right)), max(_BLOCK_CELLS // len(right), min(16, 16 * _BLOCK_CELLS // len(right)), 1)
     best, scores = np.empty((len(rows), n), dtype=np.int32), np.empty((len(rows), n), dtype=left.dtype)
     for start in range(0, len(rows), size):
         some = slice(start, start + size)

@@ -25,9 +25,12 @@ class State(NamedTuple):
     seed: int
     history: list[Pass]
     stop_reason: str | None
+    average_row: np.ndarray | None = None  # If the rows were folded in: that of the rows that were fitted.
 
     def average(self, side: int) -> np.ndarray:
-        """The mean of one side's joined vectors, over the lines with entries."""
+        """The mean of one side's joined vectors, over the fitted lines with entries."""
+        if side == 0 and self.average_row is not None:
+            return self.average_row
         return self.factors.joined(side).mean(axis=0, dtype=np.float64, where=self.counts[side][:, None] > 0)
 
     def posterior(self, threads: int) -> Posterior:
@@ -38,6 +41,8 @@ class State(NamedTuple):
             units = Units(self.factors.offset, max(reach**2, self.history[-1].rmse) or 1.0, 1.0)
         else:
             units = beliefs.units
+            if self.known is None:
+                beliefs = beliefs._replace(derived=None)
 
         def means(side: int, positions: np.ndarray) -> np.ndarray:
             return units.inward(self.factors.take(side, positions)).with_biases().joined(side)

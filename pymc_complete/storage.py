@@ -6,7 +6,9 @@ import math
 import os
 import zipfile
 from dataclasses import asdict
+from datetime import date, datetime
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 
@@ -26,11 +28,21 @@ FORMAT = "pymc_complete model"
 VERSION = 1
 _HEADER = "model.json"
 _SIDES = ("row", "column")
+_TAGGED_IDS: dict[str, tuple[type, Any, Any]] = {  # Each kind's type, and its ways to and from text.
+    "datetime": (datetime, datetime.isoformat, datetime.fromisoformat),
+    "date": (date, date.isoformat, date.fromisoformat),
+    "uuid": (UUID, str, UUID),
+    "bytes": (bytes, bytes.hex, bytes.fromhex),
+}
 
 
 def write(state: State, path: str | os.PathLike[str]) -> None:
     factors, beliefs = state.factors, state.beliefs
-    arrays: dict[str, np.ndarray | None] = {"left": factors.left, "right": factors.right}
+    arrays: dict[str, np.ndarray | None] = {
+        "left": factors.left,
+        "right": factors.right,
+        "average_row": state.average_row,
+    }
     header: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
@@ -73,14 +85,21 @@ def _plain(one: object, what: str) -> object:
     one = one.item() if isinstance(one, np.generic) else one
     if isinstance(one, tuple):
         return [_plain(part, what) for part in one]
-    if not isinstance(one, str | int | float):
-        raise TypeError(
-            f"cannot save the {what} id {one!r}: ids in a model file are text, numbers, or tuples of them"
-        )
-    return one
+    if isinstance(one, str | int | float):
+        return one
+    for tag, (kind, to_text, from_text) in _TAGGED_IDS.items():
+        if isinstance(one, kind) and from_text(to_text(one)) == one:
+            return {tag: to_text(one)}
+    raise TypeError(
+        f"cannot save the {what} id {one!r}: ids in a model file are text, numbers, dates, times, "
+        "UUIDs, bytes, or tuples of them"
+    )
 
 
 def _hashable(one: object) -> object:
+    if isinstance(one, dict):
+        ((tag, text),) = one.items()
+        return _TAGGED_IDS[tag][2](text)
     return tuple(map(_hashable, one)) if isinstance(one, list) else one
 
 
@@ -121,6 +140,13 @@ def _array(data: bytes) -> np.ndarray:
     return array.astype(dtype.newbyteorder("="), order="C")
 
 
+def _checked_pass(one: Pass) -> Pass:
+    for name, value in one._asdict().items():
+        if name != "step" or value is not None:
+            finite_number(f"a pass's {name}", value, 0)
+    return one
+
+
 def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
     def floats(name: str, *shape: int) -> np.ndarray:
         array = arrays[name]
@@ -135,7 +161,10 @@ def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
     def axis(what: str, size: int) -> Axis:
         listed = header.get(f"{what}_ids")
         ids = arrays.get(f"{what}_ids") if listed is None else [_hashable(one) for one in listed]
-        if (ids is not None and len(ids) != size) or arrays[f"{what}_counts"].shape != (size,):
+        counts = arrays[f"{what}_counts"]
+        if not (counts.any() or (what == "row" and "average_row" in arrays)):
+            raise ValueError(f"none of its {what}s has an entry")
+        if (ids is not None and len(ids) != size) or counts.shape != (size,):
             raise ValueError(f"it should have {size} {what}s throughout")
         return Axis(what, size) if ids is None else Axis.named(what, ids)
 
@@ -150,7 +179,7 @@ def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
 
     (n, rank), m = arrays["left"].shape, len(arrays["right"])
     left, right = floats("left", n, rank), floats("right", m, rank)
-    if not (left.size and right.size and left.dtype == right.dtype and header["history"]):
+    if not (n and m and left.dtype == right.dtype and header["history"]):
         raise ValueError("its factors are empty or unlike, or it has no history")
     axes, known, beliefs = (axis("row", n), axis("column", m)), None, None
     biases = (floats("row_bias", n), floats("column_bias", m)) if "row_bias" in arrays else None
@@ -161,7 +190,8 @@ def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
         units = Units(
             **{name: finite_number(name, value, -math.inf) for name, value in about["units"].items()}
         )
-        derived = (0, 1).index(about["derived"]) if known and about["derived"] is not None else None
+        finite_number("the scale", units.scale, 0, strict=True)
+        derived = None if about["derived"] is None else (0, 1).index(about["derived"])
         noise = finite_number("noise", about["noise"], 0, strict=True)
         beliefs = Beliefs((belief("row", n), belief("column", m)), noise, units, derived)
     return State(
@@ -171,9 +201,10 @@ def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
         (arrays["row_counts"].astype(np.int64), arrays["column_counts"].astype(np.int64)),
         known,
         SOLVERS[header["solver"]["name"]](**header["solver"]["options"]),
-        header["asked_rank"],
+        None if header["asked_rank"] is None else whole_number("asked_rank", header["asked_rank"], 1),
         bool(header["learns_offset"]),
         whole_number("seed", header["seed"], 0),
-        [Pass(**one) for one in header["history"]],
+        [_checked_pass(Pass(**one)) for one in header["history"]],
         header["stop_reason"],
+        floats("average_row", rank + 2 * bool(biases)) if "average_row" in arrays else None,
     )

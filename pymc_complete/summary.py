@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_complete.entries import Entries
+from pymc_complete.ids import Axis
 from pymc_complete.kernels.builds import graph
 from pymc_complete.kernels.operations import column_counts
 
@@ -59,12 +60,13 @@ class Summary(NamedTuple):
         """The root mean square of the values, about their mean if `centred`."""
         return self.deviation if centred else math.hypot(self.mean, self.deviation)
 
-    def warn_of_gaps(self) -> None:
-        for what, counts in zip(("row", "column"), self.counts, strict=True):
+    def warn_of_gaps(self, axes: tuple[Axis, Axis] | None = None) -> None:
+        for side, (what, counts) in enumerate(zip(("row", "column"), self.counts, strict=True)):
             if empty := np.count_nonzero(counts == 0):
+                first = int(counts.argmin())
                 warn(
-                    f"{empty} of {len(counts)} {what}s have no known entries, first at position "
-                    f"{counts.argmin()}; they are predicted as the average {what}"
+                    f"{empty} of {len(counts)} {what}s have no known entries, such as {what} "
+                    f"{axes[side].name(first) if axes else first!r}; they are predicted as the average {what}"
                 )
         if self.pieces > 1:
             warn(
@@ -73,7 +75,7 @@ class Summary(NamedTuple):
             )
 
     def warn_if_too_few(self, rank: int, regularised: bool) -> None:
-        n_rows, n_cols = (np.count_nonzero(counts) for counts in self.counts)
+        n_rows, n_cols = (int(np.count_nonzero(counts)) for counts in self.counts)
         reachable = min(rank, n_rows, n_cols)
         if (freedom := (n_rows + n_cols - reachable) * reachable) > self.n_known:
             warn(

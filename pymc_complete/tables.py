@@ -1,5 +1,6 @@
 """`complete`: a table with gaps comes back whole."""
 
+from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import sparse
 from pymc_complete.dense import as_dense, is_frame, numeric_columns
 from pymc_complete.entries import Entries
 from pymc_complete.fitting import fit
+from pymc_complete.ids import Axis
 from pymc_complete.model import Model
 from pymc_complete.solvers import Bayes
 from pymc_complete.summary import warn
@@ -20,8 +22,11 @@ class Scaling(NamedTuple):
     units: np.ndarray
 
     @classmethod
-    def of(cls, array: np.ndarray, standardize: bool) -> Self:
-        """Mean and standard deviation. A column with one value has unit 0; one with none, the others' mean."""
+    def of(cls, array: np.ndarray, standardize: bool, centred: bool) -> Self:
+        """Mean and standard deviation, or if not `centred`, 0 and the root mean square.
+
+        A column with one value has that as its centre, and unit 0. One with none gets the others' means.
+        """
         if not standardize:
             return cls(np.zeros(array.shape[1]), np.ones(array.shape[1]))
         known = ~np.isnan(array)
@@ -36,6 +41,8 @@ class Scaling(NamedTuple):
         means = bounded.sum(axis=0) / counts
         centres = middle + reach * means
         units = reach * np.sqrt(np.sum((bounded - means) ** 2, axis=0, where=known) / counts)
+        if not centred:
+            centres, units = np.where(units > 0, (0 * centres, np.hypot(centres, units)), (centres, units))
         centres[~used], units[~used] = centres[used].mean(), units[used].mean()
         return cls(centres, units)
 
@@ -45,19 +52,27 @@ class Scaling(NamedTuple):
         return (array[:, varies] - self.centres[varies]) / self.units[varies]
 
 
-def fit_table(array: np.ndarray, standardize: bool, options: dict[str, Any]) -> tuple[Scaling, Model | None]:
-    """The model is of the scaled columns that vary, and None if there are none."""
+def fit_table(
+    array: np.ndarray, standardize: bool, options: dict[str, Any], labels: Any = None
+) -> tuple[Scaling, Model | None]:
+    """The model is of the scaled columns that vary, and None if there are none. `labels` name the columns."""
     if np.isnan(array).all():
         raise ValueError(f"the {array.shape[0]} x {array.shape[1]} table has no known values")
-    scaling = Scaling.of(array, standardize)
-    if options.get("solver", "bayes") == "bayes":
-        options = options | {"solver": Bayes(noise="column")}
+    if (solver := options.get("solver", "bayes")) in ("bayes", Bayes):
+        solver = Bayes(noise="column")
+    # Centring adds one to a matrix's rank, unless the model has column biases to take that up.
+    scaling = Scaling.of(array, standardize, centred=isinstance(solver, Bayes) or bool(options.get("biases")))
     scaled = scaling.inward(array)
     if np.isnan(scaled).all():
+        if np.isnan(array).all(axis=0).any():
+            warn("some columns have no known entries; they are filled with the mean of the others")
         return scaling, None
-    if isinstance(rank := options.get("rank"), int) and scaled.shape[1] < rank <= array.shape[1]:
-        options = options | {"rank": scaled.shape[1]}
-    return scaling, fit(scaled, **options)
+    if isinstance(rank := options.get("rank"), Integral) and scaled.shape[1] < int(rank) <= array.shape[1]:
+        rank = scaled.shape[1]
+    entries, kept = Entries.from_matrix(scaled), np.flatnonzero(scaling.units > 0)
+    entries.col_axis = Axis.named("column", kept if labels is None else labels[kept])
+    options = options | {"solver": solver, "rank": rank}
+    return scaling, fit(entries, **options)
 
 
 def fill(
@@ -71,9 +86,9 @@ def fill(
         rows, cols = np.nonzero(gaps & varies)
         places = (np.cumsum(varies) - 1)[cols]
         if stds is None:
-            predicted = model.predict(rows, places)
+            predicted = model.predict(rows, places, by="position")
         else:
-            predicted, spread = model.predict(rows, places, return_std=True)
+            predicted, spread = model.predict(rows, places, by="position", return_std=True)
             stds[rows, cols] = spread * scaling.units[cols]
         filled[rows, cols] = scaling.centres[cols] + scaling.units[cols] * predicted
     return filled, stds
@@ -88,7 +103,8 @@ def complete(table: Any, *, return_std: bool = False, standardize: bool = True, 
     return_std
         Also return a table of the filled cells' standard deviations, with 0 at the known cells.
     standardize
-        Fit each column in units of its own standard deviation, about its own mean. Turn this off if
+        Fit each column in units of its own standard deviation, about its own mean. For the paper's
+        solvers without `biases`, columns are only scaled, which keeps the table's rank. Turn this off if
         all columns share a unit and each has few known cells.
     options
         As for `fit`. With the default solver, each column has its own noise level.
@@ -109,27 +125,41 @@ def complete(table: Any, *, return_std: bool = False, standardize: bool = True, 
             else (table.index.tolist()[row], table.columns.tolist()[numeric[col]])
         )
         raise ValueError(
-            f"the value at (row {names[0]!r}, column {names[1]!r}) is {array[row, col]}; known values must be finite"
+            f"the value at (row {names[0]!r}, column {names[1]!r}) is {array[row, col]}; "
+            "known values must be finite"
         )
     gaps = np.isnan(array)
     stds: np.ndarray | None = np.zeros_like(array)
     if gaps.any():
-        scaling, model = fit_table(array, standardize, options)
-        if model is None and gaps.all(axis=0).any():
-            warn("some columns have no known entries; they are filled with the mean of the others")
-        array, stds = fill(array, scaling, model, return_std)
-    if numeric is not None:
-        filled = _into_frame(table, numeric[gaps.any(axis=0)], array[:, gaps.any(axis=0)])
-        return (filled, type(table)(stds, table.index, table.columns[numeric])) if return_std else filled
-    filled = _like(table, array if gaps.any() else np.array(table))
-    return (filled, _like(table, stds)) if return_std else filled
+        labels = None if numeric is None else _labels(table.columns, numeric)
+        array, stds = fill(array, *fit_table(array, standardize, options, labels), return_std)
+    if numeric is None:
+        filled = _like(table, np.where(gaps, array, np.asarray(table)) if gaps.any() else np.array(table))
+        return (filled, _like(table, stds)) if return_std else filled
+    filled = _into_frame(table, numeric[gaps.any(axis=0)], array[:, gaps.any(axis=0)])
+    unfilled = filled.isna().to_numpy(dtype=bool)
+    if (columns := unfilled.any(axis=0)).any():
+        warn(
+            f"gaps are left in {columns.sum()} columns that do not hold numbers, "
+            f"such as {table.columns.tolist()[columns.argmax()]!r}"
+        )
+    if not return_std:
+        return filled
+    spread = np.where(unfilled, np.nan, 0).astype(array.dtype)
+    spread[:, numeric] = stds
+    return filled, table._constructor(spread, table.index, table.columns)
+
+
+def _labels(columns: Any, places: np.ndarray) -> np.ndarray:
+    """Names for some columns of a DataFrame: their labels if those can serve as ids, else their positions."""
+    usable = columns.is_unique and not columns.to_flat_index().hasnans
+    return np.asarray(columns)[places] if usable else places
 
 
 def _like(table: Any, array: Any) -> Any:
-    if isinstance(table, np.ma.MaskedArray):
-        return np.ma.MaskedArray(array, mask=False)
     if isinstance(table, np.ndarray):
-        return (array.astype(table.dtype, copy=False) if table.dtype.kind == "f" else array).view(type(table))
+        array = array.astype(table.dtype, copy=False) if table.dtype.kind == "f" else array
+        return np.ma.MaskedArray(array, mask=False) if np.ma.isMaskedArray(table) else array.view(type(table))
     return array.tolist() if isinstance(table, list) else array
 
 

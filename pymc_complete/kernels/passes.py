@@ -85,7 +85,7 @@ def grouse_pass(
     With w a column's least-squares weights and q its residual, the angle is step |q| |w| / k, where k
     counts the columns seen, from `visited` + 1. A column is skipped unless 0 < angle < pi / 2.
     """
-    step, visited = finite_number("step", step, 0), whole_number("visited", visited, 0)
+    step, visited = finite_number("step", step, 0), whole_number("visited", visited, 0, 2**62)
     with _working_copies(basis=basis) as (U,):
         rank, n_cols = basis.shape[1], max(np.size(indptr) - 1, 0)
         if np.abs(operations.gram(U, rank, 1) - np.eye(rank)).max() > 1e-3:
@@ -148,7 +148,7 @@ def ccd_pass(
 ) -> None:
     """CCD++ on a CSR matrix: refit each rank-one term, `inner` times its left and then its right vector."""
     ridge, threads = finite_number("ridge", ridge, 0), thread_count(n_threads)
-    inner = whole_number("inner", inner, 1)
+    inner = whole_number("inner", inner, 1, 2**31 - 1)
     with _working_copies(left=left, right=right) as (L, R):
         by_row = _lines(indptr, indices, values, len(L), "column", R)
         ridges = np.full(len(L), ridge, dtype=L.dtype), np.full(len(R), ridge, dtype=L.dtype)
