@@ -1,0 +1,22 @@
+import warnings
+
+import pytest
+
+from pymc_complete import DataWarning
+from pymc_complete.kernels import build_info
+
+
+@pytest.fixture(params=["baseline", "avx2", "avx512"])
+def instruction_set(request, monkeypatch):
+    """Run a test on each instruction set that this processor has."""
+    monkeypatch.setenv("PYMC_COMPLETE_SIMD", request.param)
+    if build_info().instruction_set != request.param:
+        pytest.skip(f"this processor lacks {request.param}")
+    return request.param
+
+
+@pytest.fixture
+def data_warnings_ignored():
+    """Unlike a mark, this overrides a module that turns warnings into errors."""
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        yield

@@ -1,0 +1,55 @@
+"""Problems and helpers that the tests of fitting share."""
+
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pymc_complete.datasets import make_low_rank, relative_error
+from pymc_complete.solvers import SOLVERS
+
+ROOT = Path(__file__).parent.parent
+PAPERS_SIX = [name for name in SOLVERS if name != "bayes"]
+
+each_solver = pytest.mark.parametrize("solver", SOLVERS)
+each_of_the_six = pytest.mark.parametrize("solver", PAPERS_SIX)
+ignore_data_warnings = pytest.mark.usefixtures("data_warnings_ignored")
+refuse_warnings = pytest.mark.filterwarnings("error")
+
+
+@cache
+def _truth(n, m, rank):
+    rng = np.random.default_rng([n, m, rank])
+    return rng.standard_normal((n, rank)) @ rng.standard_normal((rank, m)) / rank**0.5
+
+
+def matrix(shape=(60, 40), rank=3, noise=0.0, known=0.6):
+    """A low-rank matrix with NaN in its gaps, and the whole of it without noise. Its entries are about 1."""
+    rng, truth = np.random.default_rng(1), _truth(*shape, rank).copy()
+    return np.where(rng.random(shape) < known, truth + noise * rng.standard_normal(shape), np.nan), truth
+
+
+@cache
+def sampled(*args, **options):
+    return make_low_rank(*args, **options)
+
+
+def whole(model, **options):
+    """A model's prediction of every cell."""
+    n, m = model.shape
+    return model.predict(np.arange(n)[:, None], np.arange(m), by="position", **options)
+
+
+def error(model, truth):
+    return relative_error(truth, whole(model))
+
+
+def held_out_error(model, test):
+    return relative_error(test.values, model.predict(test.rows, test.cols))
+
+
+def run_python(code, cwd=None):
+    return subprocess.run([sys.executable, "-c", code], cwd=cwd, capture_output=True, text=True, timeout=120)

@@ -1,0 +1,65 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.datasets import load_wine
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import pymc_complete as mc
+from pymc_complete.datasets import relative_error
+from tests.support import each_solver, ignore_data_warnings, matrix, run_python
+
+
+@ignore_data_warnings
+@parametrize_with_checks([mc.LowRankImputer()])
+def test_scikit_learns_own_checks(estimator, check):
+    check(estimator)
+
+
+@each_solver
+def test_unseen_rows_are_filled_each_on_its_own(solver):
+    (X, truth), units = matrix((100, 30)), np.geomspace(0.01, 100, 30)
+    imputer = pickle.loads(pickle.dumps(mc.LowRankImputer(3, solver).fit(truth[:80] * units)))
+    new = X[80:] * units
+    new[0] = np.nan
+    filled = imputer.transform(new)
+    assert relative_error(truth[81:], filled[1:] / units) < 2e-3
+    assert_allclose(filled[0] / units, truth[:80].mean(axis=0), atol=2e-3)
+    assert_array_equal(filled[np.isfinite(new)], new[np.isfinite(new)])
+    assert_allclose(np.vstack([imputer.transform([row]) for row in new]), filled)
+
+
+def test_fit_transform_agrees_with_complete_and_a_mask_marks_gaps():
+    X = matrix(noise=0.2)[0]
+    masked = np.ma.MaskedArray(np.nan_to_num(X, nan=99), np.isnan(X))
+    assert_allclose(mc.LowRankImputer().fit_transform(masked), mc.complete(X), atol=0.05)
+
+
+def test_in_a_grid_search_over_a_pipeline():
+    X, y = load_wine(return_X_y=True)
+    X[np.random.default_rng(0).random(X.shape) < 0.2] = np.nan
+    pipeline = make_pipeline(mc.LowRankImputer(), StandardScaler(), LogisticRegression())
+    search = GridSearchCV(pipeline, {"lowrankimputer__rank": [2, None]}, cv=3, error_score="raise")
+    assert search.fit(X, y).best_score_ > 0.9
+
+
+def test_set_output_keeps_labels_and_every_column():
+    frame = pd.DataFrame(matrix()[0], index=[5] * 60).add_prefix("c").assign(empty=np.nan, same=2.0)
+    with pytest.warns(mc.DataWarning, match="1 of 41 columns have no known entries"):
+        imputer = mc.LowRankImputer().set_output(transform="pandas").fit(frame)
+    filled = imputer.transform(frame.assign(same=np.nan))
+    assert filled.index.equals(frame.index) and filled.columns.equals(frame.columns)
+    assert filled.notna().all(axis=None) and set(filled["same"]) == {2}
+    with pytest.raises(ValueError, match="feature names"):
+        imputer.transform(frame.iloc[:, ::-1])
+
+
+def test_without_scikit_learn_the_extra_is_named():
+    code = "import sys; sys.modules['sklearn'] = None; import pymc_complete as mc; mc.LowRankImputer"
+    assert "install the `sklearn` extra" in run_python(code).stderr
