@@ -2,18 +2,22 @@
 
 import math
 import statistics
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 from pymc_complete.paper.grids import markdown_grid
-from pymc_complete.paper.results import Result, SeriesResult
+from pymc_complete.paper.results import RECOVERED, Result, SeriesResult
 
 LEAST_SEEDS = 5
-_SIMILAR = 1.5  # Counts of passes within this factor are alike.
+_SIMILAR = 1.5  # Counts of passes, or errors, within this factor are alike.
 _OURS = "Scaled-SGD"
+_LEGEND = (
+    f"The paper's claims. Medians over seeds: passes to a held-out error below {RECOVERED:g}\n"
+    "(final error on known entries, final error held out)."
+)
 
-Verdict = tuple[str, bool]  # What was measured, and whether the claim holds.
+Verdict = tuple[list[str], bool]  # What was measured, and whether the claim holds.
 
 
 @dataclass(frozen=True)
@@ -23,15 +27,30 @@ class Claim:
     judge: Callable[[Result], Verdict]
 
 
-def claims_table(results: Mapping[str, Result]) -> str:
-    """Markdown for the claims that these results can judge: full size, enough seeds, the paper's data."""
-    rows = [["Figure", "Claim", "Measured", "Holds"]]
+def claims_as_markdown(results: Mapping[str, Result]) -> str:
+    rows = [
+        [claim.experiment, claim.text, "<br>".join(measured), "yes" if holds else "**no**"]
+        for claim, (measured, holds) in _verdicts(results)
+    ]
+    return markdown_grid([["Figure", "Claim", "Measured", "Holds"], *rows], text_columns=4) + "\n"
+
+
+def claims_as_text(results: Mapping[str, Result]) -> str:
+    parts = [
+        "\n    ".join(
+            [f"({claim.experiment}) {claim.text}: {'holds' if holds else 'DOES NOT HOLD'}", *measured]
+        )
+        for claim, (measured, holds) in _verdicts(results)
+    ]
+    return "\n\n".join([_LEGEND, *parts]) + "\n" if parts else ""
+
+
+def _verdicts(results: Mapping[str, Result]) -> Iterator[tuple[Claim, Verdict]]:
+    """For the claims that these results can judge: full size, enough seeds, the paper's data."""
     for claim in CLAIMS:
         result = results.get(claim.experiment)
         if result and not result.quick and len(result.seeds) >= LEAST_SEEDS and result.data != "unrecognised":
-            measured, holds = claim.judge(result)
-            rows.append([claim.experiment, claim.text, measured, "yes" if holds else "**no**"])
-    return markdown_grid(rows, text_columns=4) + "\n" if len(rows) > 1 else ""
+            yield claim, claim.judge(result)
 
 
 def _panel(result: Result, index: int = 0) -> dict[str, SeriesResult]:
@@ -40,17 +59,15 @@ def _panel(result: Result, index: int = 0) -> dict[str, SeriesResult]:
 
 def _outcome(series: SeriesResult) -> str:
     seeds = len(series.runs)
-    if math.isfinite(series.passes):
-        return f"{series.passes:g}" + (
-            f" ({series.n_recovered}/{seeds})" if series.n_recovered < seeds else ""
-        )
     if math.isinf(series.test):
-        return f"diverged ({series.n_diverged}/{seeds})"
-    return f"fails ({series.train:.1g} known, {series.test:.1g} held out)"
+        return f"diverged on {series.n_diverged} of {seeds} seeds"
+    passes = f"{series.passes:g} passes" if math.isfinite(series.passes) else "not recovered"
+    share = f", {series.n_recovered} of {seeds} seeds recover" if 0 < series.n_recovered < seeds else ""
+    return f"{passes} ({series.train:.1e}, {series.test:.1e}){share}"
 
 
-def _outcomes(panel: Mapping[str, SeriesResult]) -> str:
-    return "; ".join(f"{label}: {_outcome(series)}" for label, series in panel.items())
+def _outcomes(panel: Mapping[str, SeriesResult]) -> list[str]:
+    return [f"{label}: {_outcome(series)}" for label, series in panel.items()]
 
 
 def _alike(group: Iterable[SeriesResult]) -> bool:
@@ -62,23 +79,24 @@ def _all_alike(result: Result) -> Verdict:
     return _outcomes(_panel(result)), _alike(_panel(result).values())
 
 
-def _unaffected(label: str, result: Result) -> Verdict:
-    """The second panel costs little more than the first."""
-    across = {title: panel.series[label] for title, panel in result.panels.items()}
-    first, second, *_ = (series.passes for series in across.values())
-    return _outcomes(across), second < math.inf and second <= _SIMILAR * first
-
-
 def _degrades(label: str, result: Result) -> Verdict:
-    first, second = (_panel(result, index)[label].passes for index in (0, 1))
-    return _unaffected(label, result)[0], second > _SIMILAR * first
+    """The second panel takes more passes than the first or, if that is not recovered, ends further off."""
+    across = {title: panel.series[label] for title, panel in result.panels.items()}
+    first, second, *_ = across.values()
+    if math.isfinite(first.passes):
+        return _outcomes(across), second.passes > _SIMILAR * first.passes
+    return _outcomes(across), second.test > _SIMILAR * first.test
+
+
+def _unaffected(label: str, result: Result) -> Verdict:
+    measured, degrades = _degrades(label, result)
+    return measured, not degrades and math.isfinite(_panel(result, 1)[label].test)
 
 
 def _fastest(index: int, result: Result) -> Verdict:
     panel = _panel(result, index)
-    return _outcomes(panel), all(
-        panel[_OURS].passes < panel[rival].passes for rival in panel.keys() - {_OURS}
-    )
+    best_rival = min(series.passes for label, series in panel.items() if label != _OURS)
+    return _outcomes(panel), panel[_OURS].passes < best_rival
 
 
 def _some_mu_is_better(result: Result) -> Verdict:
@@ -88,17 +106,18 @@ def _some_mu_is_better(result: Result) -> Verdict:
 
 def _half_is_good(result: Result) -> Verdict:
     panel = _panel(result)
-    return _outcomes(panel), _alike(
-        [panel["mu = 0.5"], min(panel.values(), key=lambda series: series.passes)]
-    )
+    best = min(panel.values(), key=lambda series: series.passes)
+    return _outcomes(panel), _alike([panel["mu = 0.5"], best])
 
 
 def _one_diverges(result: Result) -> Verdict:
-    panel = _panel(result)
-    blown = "; ".join(f"{label}: {sum(bool(run.undone) for run in one.runs)}" for label, one in panel.items())
-    series = panel["mu = 1"]
-    counts = f"{series.n_diverged} of {len(series.runs)} seeds diverge and {series.n_recovered} recover"
-    return f"{counts}. Seeds on which `fit` undid a pass: {blown}", math.isinf(series.test)
+    series = _panel(result)["mu = 1"]
+    undone = [
+        f"{label}: a pass blew up and was undone on {count} of {len(one.runs)} seeds"
+        for label, one in _panel(result).items()
+        if (count := sum(bool(run.undone) for run in one.runs))
+    ]
+    return [f"mu = 1: {_outcome(series)}", *undone], math.isinf(series.test)
 
 
 def _most_recover(result: Result) -> Verdict:
@@ -108,17 +127,17 @@ def _most_recover(result: Result) -> Verdict:
 
 def _als_and_grouse_do_well(result: Result) -> Verdict:
     panel = _panel(result)
-    return _outcomes(panel), max(panel["ALS"].passes, panel["Grouse"].passes) <= panel[
-        _OURS
-    ].passes < math.inf
+    slower = max(panel["ALS"].passes, panel["Grouse"].passes)
+    return _outcomes(panel), slower < math.inf and slower <= panel[_OURS].passes
 
 
 def _reaches_noise(result: Result) -> Verdict:
     (panel,) = result.panels.values()
-    errors = "; ".join(f"{label}: {one.train:.2g}, {one.test:.2g}" for label, one in panel.series.items())
-    return f"Final error, known then held out. {errors}", panel.series[_OURS].test < 2 * panel.problem[
-        "noise"
-    ]
+    return _outcomes(panel.series), panel.series[_OURS].test < 2 * panel.problem["noise"]
+
+
+def _rating_errors(panel: Mapping[str, SeriesResult]) -> list[str]:
+    return [f"{label}: {one.train:.4f} known, NMAE {one.test:.4f}" for label, one in panel.items()]
 
 
 def _leads_sgd(result: Result) -> Verdict:
@@ -128,16 +147,13 @@ def _leads_sgd(result: Result) -> Verdict:
         for one, other in zip(ours.runs, plain.runs, strict=True)
     ]
     share = statistics.median(shares)
-    final = f"{ours.train:.4f} against {plain.train:.4f} at the end"
-    return f"Its training error is no higher in {share:.0%} of passes; {final}", share >= 0.9
+    lead = f"Its error on known entries is no higher in {share:.0%} of passes"
+    return [lead, *_rating_errors({_OURS: ours, "SGD": plain})], share >= 0.9
 
 
 def _similar_nmae(result: Result) -> Verdict:
-    scores = {label: series.test for label, series in _panel(result).items()}
-    others = [score for label, score in scores.items() if label != "Grouse"]
-    return "; ".join(f"{label}: {score:.4f}" for label, score in scores.items()), max(others) - min(
-        others
-    ) <= 0.003
+    others = [series.test for label, series in _panel(result).items() if label != "Grouse"]
+    return _rating_errors(_panel(result)), max(others) - min(others) <= 0.003
 
 
 CLAIMS = (
@@ -146,15 +162,17 @@ CLAIMS = (
     Claim("a", "SGD suffers drastically at norm ratio 4", partial(_degrades, "SGD")),
     Claim("b", "On well-conditioned data, some mu below 1 does better than 1", _some_mu_is_better),
     Claim("c", "At condition number 50, mu = 0.5 does well", _half_is_good),
+    Claim("c", "There, mu = 1 need not be better", _some_mu_is_better),
     Claim("c", "There, mu = 1 diverges", _one_diverges),
     Claim("d", "The batch size matters little on well-conditioned data", _all_alike),
     Claim("e", "The batch size matters little at condition number 500", _all_alike),
     Claim("f", "At OS 4, most solvers do well", _most_recover),
     Claim("f", "At OS 2.1, Scaled-SGD beats the rest: from a small random start", partial(_fastest, -1)),
-    Claim("starts", "The same, from a Gaussian start", partial(_fastest, 0)),
-    Claim("starts", "The same, from an SVD start", partial(_fastest, 1)),
+    Claim("f-starts", "The same, from a Gaussian start", partial(_fastest, 0)),
+    Claim("f-starts", "The same, from an SVD start", partial(_fastest, 1)),
     Claim("g", "Scaled-SGD copes with noise (held-out error below twice the noise)", _reaches_noise),
     Claim("h", "At condition number 100, Scaled-SGD beats the rest", partial(_fastest, 0)),
+    Claim("h-svd", "The same, from an SVD start", partial(_fastest, 0)),
     Claim("i", "ALS and Grouse do very well on a well-conditioned rectangle", _als_and_grouse_do_well),
     Claim("i", "Slight ill-conditioning degrades ALS", partial(_degrades, "ALS")),
     Claim("i", "It degrades Grouse", partial(_degrades, "Grouse")),

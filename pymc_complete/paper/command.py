@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pymc_complete.datasets.jester import JesterUnavailableError, load_jester
 from pymc_complete.datasets.jester_format import ratings_digest
-from pymc_complete.paper.claims import LEAST_SEEDS, claims_table
+from pymc_complete.paper.claims import LEAST_SEEDS, claims_as_markdown, claims_as_text
 from pymc_complete.paper.console import add_shared_options, at_least, check_writable, exit_status, write_text
 from pymc_complete.paper.experiments import EXPERIMENTS
 from pymc_complete.paper.jester_protocol import run_seeds
@@ -51,6 +51,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, default=Path("paper-results"), metavar="FOLDER", help="default: paper-results")
     add("--figures", type=Path, metavar="FOLDER", help="where to draw (default: as --out)")
     add("--redraw", action="store_true", help="draw and judge the results saved in --out; run nothing")
+    add("--markdown", type=Path, metavar="FILE", help="also write the table of claims")
     add_shared_options(parser)
     return parser
 
@@ -74,6 +75,8 @@ def _run(options: argparse.Namespace) -> int:
             check_writable(file)
     figures = options.figures or options.out
     figures.mkdir(parents=True, exist_ok=True)
+    if options.markdown:
+        check_writable(options.markdown)
 
     results, journals = {}, []
     for name, file in files.items():
@@ -83,7 +86,9 @@ def _run(options: argparse.Namespace) -> int:
         print(summary(results[name]), flush=True)
         if can_draw:
             _draw(results[name], figures / f"paper-{name}.png")
-    print(claims_table(results), end="", flush=True)
+    if options.markdown:
+        write_text(options.markdown, claims_as_markdown(results))
+    print(claims_as_text(results), end="", flush=True)
     for journal in journals:
         journal.discard()
     return 0

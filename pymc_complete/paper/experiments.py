@@ -127,9 +127,13 @@ EXPERIMENTS = {
         (Panel("Rank 7", Jester(2000, 7), _labelled(jester_solvers(2000, 7))),),
         stopping="never",
     ),
-    "starts": Experiment(
+    "f-starts": Experiment(
         "OS 2.1 from other starts",
         (Panel("Gaussian start", _SCARCE, _SIX, "gaussian"), Panel("SVD start", _SCARCE, _SIX, "svd")),
+    ),
+    "h-svd": Experiment(
+        "Ill-conditioned data from an SVD start",
+        (Panel("SVD start", Synthetic(condition_number=100), _SIX, "svd"),),
     ),
     "seconds": Experiment(
         "Error against time, default options, one thread",

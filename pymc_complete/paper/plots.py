@@ -1,5 +1,6 @@
 """Draw results. Importing this needs matplotlib."""
 
+import io
 import math
 from pathlib import Path
 
@@ -8,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from PIL import Image
 
 from pymc_complete.atomic import replacing
 from pymc_complete.paper.results import RECOVERED, PanelResult, Result, Run, SeriesResult
@@ -32,8 +34,13 @@ _HIGHEST_ERROR = 1e3
 
 
 def save_figure(result: Result, file: Path) -> None:
+    """Write a PNG with a palette, which is a third of the size of one in full colour."""
+    full = io.BytesIO()
+    draw(result).savefig(full, format="png", dpi=110)
     with replacing(file) as temporary:
-        draw(result).savefig(temporary, dpi=110)
+        Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+            temporary, "PNG", optimize=True
+        )
 
 
 def draw(result: Result) -> Figure:
@@ -49,15 +56,16 @@ def _draw_curves(result: Result) -> Figure:
     if count == 1:
         grid = figure.subplots(1, 2, sharey=not ratings).reshape(2, 1)
     else:
-        grid = figure.subplots(2, count, sharex="col", sharey=True)
+        grid = figure.subplots(2, count, sharex=True, sharey=True)
     legend, marks = {}, {}
     for (title, panel), (above, below) in zip(result.panels.items(), grid.T, strict=True):
         for label, series in panel.series.items():
             style = _style(panel, label)
             legend[label] = Line2D([], [], **style)
-            _draw_series(above, series, "train", style)
-            _draw_series(below, series, "test", style)
-            if _median_run(series).undone:
+            bold = series.runs[0] if ratings else _median_run(series)  # Splits differ more than solvers do.
+            _draw_series(above, series, bold, "train", style)
+            _draw_series(below, series, bold, "test", style)
+            if bold.undone:
                 marks["pass undone"] = Line2D([], [], color="black", **_UNDONE)
             if series.n_diverged:
                 marks["diverged"] = Line2D([], [], color="black", **_DIVERGED)
@@ -88,13 +96,12 @@ def _style(panel: PanelResult, label: str) -> dict:
     }
 
 
-def _draw_series(axes: Axes, series: SeriesResult, curve: str, style: dict) -> None:
-    """Every seed faintly, and the median seed in bold."""
-    median = _median_run(series)
+def _draw_series(axes: Axes, series: SeriesResult, bold: Run, curve: str, style: dict) -> None:
+    """Every seed faintly, and one in bold."""
     layer = 3 if series.solver == "scaled-sgd" else 2
     for run in series.runs:
         x, y = _points(run, curve)
-        if run is median:
+        if run is bold:
             axes.plot(x, y, markevery=0.12, zorder=layer, **style)
             if undone := [number - 1 for number in run.undone]:
                 axes.plot(np.take(x, undone), y[undone], color=style["color"], zorder=4, **_UNDONE)
@@ -125,8 +132,8 @@ def _scale(axes: Axes, result: Result) -> None:
         axes.set_ylim(0.99 * best, 1.25 * best)
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        axes.set_yticks(np.round(np.linspace(best, 1.24 * best, 6), 3))
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.3f}"))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5]))
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.minorticks_off()
 
 

@@ -133,4 +133,4 @@ def _arranged(result: Result, experiment: Experiment) -> Result:
             if not 0 < len(series[one.label].runs) == len(result.seeds):
                 raise ValueError(f"{one.label!r} does not have one run for each seed")
         panels[panel.title] = PanelResult(asdict(panel.problem), series)
-    return replace(result, panels=panels)
+    return replace(result, title=experiment.title, panels=panels)
