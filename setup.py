@@ -75,11 +75,12 @@ class BuildKernels(build_ext):
                 compile_flags += ["-O1", "-DCHECKED", *sanitise]
                 link_flags += sanitise
             else:
-                compile_flags += ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv"]
+                compile_flags += ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-Wno-psabi"]
+                compile_flags += ["--param=max-completely-peeled-insns=1500"]
         for extension in self.extensions:
             extension.extra_compile_args += compile_flags
             extension.extra_link_args += link_flags
-        self.parallel = self.parallel or os.cpu_count()
+        self.parallel = getattr(self, "parallel", None) or os.cpu_count()
         super().build_extensions()
 
     def copy_extensions_to_source(self) -> None:

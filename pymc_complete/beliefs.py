@@ -69,7 +69,7 @@ class Posterior:
     def variances(
         self, rows: np.ndarray, cols: np.ndarray, counts: tuple[np.ndarray, np.ndarray]
     ) -> np.ndarray:
-        """Of a new observation at each cell: that of z'w, which is <E[z z'], E[w w']> - mean^2, plus noise."""
+        """Of a new observation at each cell: that of z'w, or <E[z z'], E[w w']> - mean^2, plus noise."""
         records, places = self.records, (rows, cols)
         tall = int(self.beliefs.sides[0].moments is not None and self.beliefs.sides[1].moments is None)
         needed, across = np.unique(places[1 - tall], return_inverse=True)

@@ -66,7 +66,7 @@ def iterate(
     history: list[Pass],
     stopping: Stopping,
     began: float,
-    after_pass: Callable[[], object] | None,
+    after_pass: Callable[[Run], object] | None,
     progress: str | None,
 ) -> str:
     """Extend `history` until there is a reason to stop, and return it. `progress` titles a progress bar."""
@@ -97,7 +97,7 @@ def iterate(
                 bar.update()
             if after_pass is not None:
                 paused = time.perf_counter()
-                if after_pass():
+                if after_pass(run):
                     return "callback"
                 began += time.perf_counter() - paused
         return reason

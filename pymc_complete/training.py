@@ -80,19 +80,19 @@ def train(
     run = _begin(problem, plan, start, dtype)
     summary.warn_of_gaps(problem.axes)
 
-    def state(reason: str | None) -> State:
+    def state(run: Run, reason: str | None) -> State:
         factors, beliefs = run.result(final=reason is not None)
         return State(
             run.units.outward(factors, dtype), beliefs, problem.axes, summary.counts, None,
             plan.solver, plan.rank, plan.offset, plan.seed, history.copy(), reason,
         )  # fmt: skip
 
-    def after_pass() -> object:
+    def after_pass(run: Run) -> object:
         due = (len(history) - 1) % every == 0
-        return callback and due and callback(state(None)._replace(known=problem.known()))
+        return callback and due and callback(state(run, None)._replace(known=problem.known()))
 
     title = plan.solver.name if plan.progress else None
-    fitted = state(iterate(run, history, plan.stopping, began, after_pass, title))
+    fitted = state(run, iterate(run, history, plan.stopping, began, after_pass, title))
     del run  # Its arrangements of the entries go before any copy of them is made.
     if fitted.beliefs is not None and len(history) > 1:
         summary.warn_if_too_few(1, regularised=True)

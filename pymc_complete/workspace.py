@@ -27,6 +27,10 @@ class Ridge(NamedTuple):
             return None
         return (self.strength * (counts if self.weighted else np.ones(len(counts)))).astype(dtype)
 
+    def average(self, summary: Summary) -> float:
+        """The share of one entry, in a row or column of average length."""
+        return self.strength * (1 if self.weighted else sum(summary.shape) / (2 * summary.n_known))
+
     def per_entry(self, counts: np.ndarray, dtype: DTypeLike) -> np.ndarray | None:
         whole = self.of_rows(counts, np.float64)
         return None if whole is None else (whole / np.maximum(counts, 1)).astype(dtype)
@@ -135,10 +139,9 @@ class Workspace:
     def transform(self, side: int, by: np.ndarray) -> None:
         operations.transform(self.sides(side)[0], by, self.threads)
 
-    def shuffle(self, n_pass: int) -> None:
-        """Mix the entries across blocks. After that, they can only be visited in sequence."""
-        seed = int(np.random.SeedSequence([self.seed, n_pass]).generate_state(1, np.uint64)[0])
-        kernels_for(self.left).order.shuffle(self.blocks().entries, seed)
+    def pass_seed(self, n_pass: int) -> int:
+        """For a solver that shuffles the entries across blocks, after which only sequential visits work."""
+        return int(np.random.SeedSequence([self.seed, n_pass]).generate_state(1, np.uint64)[0])
 
     def order(self, side: int, n_pass: int) -> np.ndarray:
         """The lines of one side, in the random order of this pass."""
@@ -154,7 +157,7 @@ class Workspace:
     def direction(self, visit: Visit) -> Pair:
         """What a pass would add to the left and right factor per unit of step, if they stood still."""
         tall = self.summary.tall
-        first, second = (aligned_zeros(*factor.shape, self.dtype) for factor in self.sides(tall))
+        first, second = (aligned_zeros(len(side), side.shape[1], self.dtype) for side in self.sides(tall))
         visit(self.blocks(), Move(*self.sides(tall), first, second, 1.0), self.threads)
         return (second, first) if tall else (first, second)
 

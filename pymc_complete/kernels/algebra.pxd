@@ -2,15 +2,20 @@
 from libc.stdint cimport int32_t
 
 from .arrays cimport Matrix, row
-from .simd cimport EPSILON, LANES, pack, real, splat, total, unit
+from .simd cimport EPSILON, LANES, lane, pack, real, splat, total, unit
+
+
+cdef inline pack products(const pack* x, const pack* y, int packs) noexcept nogil:
+    """A pack whose total is x'y."""
+    cdef pack result = x[0] * y[0]
+    cdef int k
+    for k in range(1, packs):
+        result = result + x[k] * y[k]
+    return result
 
 
 cdef inline real dot(const pack* x, const pack* y, int packs) noexcept nogil:
-    cdef pack products = x[0] * y[0]
-    cdef int k
-    for k in range(1, packs):
-        products = products + x[k] * y[k]
-    return total(products)
+    return total(products(x, y, packs))
 
 
 cdef inline void clear(pack* x, Py_ssize_t packs) noexcept nogil:
@@ -96,33 +101,32 @@ cdef inline void add_gram(
                 A[(top + i) * packs + k] = A[(top + i) * packs + k] + tile[i]
 
 
-cdef inline void pivot_floors(pack* floors, const pack* A, int rank, int packs) noexcept nogil:
-    """A pivot at or below its floor is lost in the rounding of its diagonal entry."""
-    cdef int i
+cdef inline real pivot_floor(real diagonal, int rank) noexcept nogil:
+    """A pivot at or below this is lost in the rounding of its diagonal entry."""
+    return <real>(4 * rank) * EPSILON * diagonal
+
+
+cdef inline bint eliminate(pack* A, int p, int rank, int packs) noexcept nogil:
+    """Step p of inverting a positive definite A in place (Gauss-Jordan); false if it is singular.
+
+    Row `rank` of A holds its first diagonal, and row `rank + 1` zeros. After the last step,
+    A^-1 is A with each column multiplied by its entry in row `rank + 1`. Row `rank + 2` is for work.
+    """
+    cdef real pivot = lane(A[p], p) if packs == 1 else at(A, p, p, packs)
+    cdef real reciprocal = <real>1 / pivot, factor
+    cdef pack* scales = A + (rank + 1) * packs
+    cdef pack* u = A + (rank + 2) * packs
+    cdef int i, k
+    for k in range(packs):
+        u[k] = (A[p * packs + k] * (splat(1) - unit(p, k))) * reciprocal
+        A[p * packs + k] = unit(p, k) - u[k]
+        scales[k] = scales[k] + reciprocal * unit(p, k)
     for i in range(rank):
-        (<real*>floors)[i] = <real>(4 * rank) * EPSILON * at(A, i, i, packs)
-
-
-cdef inline bint invert(pack* A, pack* work, int rank, int packs) noexcept nogil:
-    """Invert a positive definite A in place (Gauss-Jordan); false if it is singular. `work` is a row."""
-    cdef real reciprocal, factor
-    cdef pack axis, others, pivot_row
-    cdef int p, i, k, turn
-    pivot_floors(work, A, rank, packs)
-    for p in range(rank):
-        if at(A, p, p, packs) <= (<real*>work)[p]:
-            return False
-        reciprocal = <real>1 / at(A, p, p, packs)
-        for turn in range(packs):
-            k = (p // LANES + 1 + turn) % packs  # The pack that holds column p comes last.
-            axis = unit(p, k)
-            others = splat(1) - axis
-            pivot_row = reciprocal * (A[p * packs + k] * others + axis)
-            for i in range(rank):
-                factor = at(A, i, p, packs)
-                A[i * packs + k] = A[i * packs + k] * others - factor * pivot_row
-            A[p * packs + k] = pivot_row
-    return True
+        if i != p:
+            factor = lane(A[i], p) if packs == 1 else at(A, i, p, packs)
+            for k in range(packs):
+                A[i * packs + k] = A[i * packs + k] - factor * u[k]
+    return not pivot <= pivot_floor(at(A, rank, p, packs), rank)
 
 
 cdef inline bint solve(pack* A, pack* b, pack* x, int rank, int packs) noexcept nogil:
@@ -131,9 +135,11 @@ cdef inline bint solve(pack* A, pack* b, pack* x, int rank, int packs) noexcept 
     Gaussian elimination, which overwrites A and b.
     """
     cdef real* z = <real*>x
+    cdef pack pivot_row
     cdef real reciprocal, factor
     cdef int p, i, k
-    pivot_floors(x, A, rank, packs)
+    for p in range(rank):
+        z[p] = pivot_floor(at(A, p, p, packs), rank)
     for p in range(rank):
         if at(A, p, p, packs) <= z[p]:
             return False
@@ -141,9 +147,9 @@ cdef inline bint solve(pack* A, pack* b, pack* x, int rank, int packs) noexcept 
         z[p] = (<real*>b)[p]
         add(b + p // LANES, -reciprocal * z[p], A + p * packs + p // LANES, packs - p // LANES)
         for k in range(p // LANES, packs):
+            pivot_row = reciprocal * A[p * packs + k]
             for i in range(p + 1, min(rank, (k + 1) * LANES)):
-                factor = reciprocal * at(A, p, i, packs)
-                A[i * packs + k] = A[i * packs + k] - factor * A[p * packs + k]
+                A[i * packs + k] = A[i * packs + k] - (<real*>(A + p * packs))[i] * pivot_row
         (<real*>(A + p * packs))[p] = reciprocal
     for p in range(rank - 1, -1, -1):
         factor = z[p] * at(A, p, p, packs)

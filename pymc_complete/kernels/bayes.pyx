@@ -11,7 +11,7 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t, int64_t
 
 from .algebra cimport add, assign, clear
-from .arrays cimport Compressed, Matrix, address, compressed, matrix, reals, row, scratch, zeros
+from .arrays cimport Compressed, Matrix, compressed, matrix, reals, row, scratch, zeros
 from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, splat, unrolled
 
 

@@ -3,7 +3,7 @@
 import os
 from functools import cache
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -56,6 +56,9 @@ def _built() -> list[str]:
 
 class Build:
     """The kernel modules of one instruction set and precision, as attributes, loaded on first use."""
+
+    if TYPE_CHECKING:  # Every build has the same stubs.
+        from . import als, bayes, ccd, factors, grouse, loreta, order, residuals, scaled_sgd, sgd
 
     def __init__(self, name: str) -> None:
         self._name = name

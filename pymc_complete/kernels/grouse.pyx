@@ -6,7 +6,7 @@ from .algebra cimport dot
 from .arrays cimport Compressed, Matrix, address, compressed, matrix, row, scratch, zeros
 from .deferred cimport Deferred, add_to_rows, deferred, multiply, settle
 from .least_squares cimport least_squares
-from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, unrolled
+from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, unrolled_if_short
 
 
 cdef inline int visit(
@@ -52,6 +52,6 @@ def columns(by_column, order, basis, int rank, double constant, int64_t visited)
     with nogil:
         mode = flush_subnormals()
         for n in range(count):
-            unrolled(visit, packs, U, known, turn[n], constant / (visited + n + 1), work, q)
+            unrolled_if_short(visit, packs, U, known, turn[n], constant / (visited + n + 1), work, q)
         settle(U)
         restore_subnormals(mode)

@@ -22,7 +22,7 @@ def aligned_zeros(n: int, width: int, dtype: DTypeLike) -> np.ndarray:
     return memory[start : start + size].view(dtype).reshape(n, width)
 
 
-def padded(factor: np.ndarray, dtype: DTypeLike = None, n: int | None = None) -> np.ndarray:
+def padded(factor: np.ndarray, dtype: DTypeLike | None = None, n: int | None = None) -> np.ndarray:
     """An aligned copy, with zeros to the right, and below if it is to have `n` rows."""
     dtype = factor.dtype if dtype is None else dtype
     rows, rank = factor.shape
@@ -61,7 +61,7 @@ class Lines(NamedTuple):
         return Lines(indptr, self.indices[places], self.values[places])
 
     def copy(self) -> "Lines":
-        return Lines(*(array.copy() for array in self))
+        return Lines(self.indptr.copy(), self.indices.copy(), self.values.copy())
 
     def tocsr(self, across: int) -> sparse.csr_array:
         """A SciPy view, for lines of length `across`."""

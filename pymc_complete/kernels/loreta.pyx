@@ -5,7 +5,7 @@ from .algebra cimport add_outer, assign, clear, dot, solve, times
 from .arrays cimport Compressed, address, compressed, matrix, row, scratch, zeros
 from .deferred cimport Deferred, add_to_rows, deferred, multiply, settle
 from .least_squares cimport add_rows
-from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, unrolled
+from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, unrolled_if_short
 
 
 cdef struct Side:  # A factor F, and its vector p of the step: p for A, and q for B.
@@ -82,7 +82,7 @@ def columns(by_column, order, left, right, left_gram, right_gram, int rank, real
     cdef unsigned mode
     with nogil:
         mode = flush_subnormals()
-        while n < count and unrolled(visit, A.F.base.packs, A, B, known, turn[n], step):
+        while n < count and unrolled_if_short(visit, A.F.base.packs, A, B, known, turn[n], step):
             n += 1
         settle(A.F)
         settle(B.F)

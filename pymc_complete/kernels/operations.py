@@ -22,7 +22,7 @@ def gram(factor: np.ndarray, rank: int, threads: int) -> NDArray[np.float64]:
 
 def weighted_gram(factor: np.ndarray, weights: np.ndarray, rank: int, threads: int) -> NDArray[np.float64]:
     """The sum of w x x' over the rows x."""
-    scaled = aligned_zeros(*factor.shape, factor.dtype)
+    scaled = aligned_zeros(len(factor), factor.shape[1], factor.dtype)
     np.multiply(factor, np.sqrt(weights, dtype=factor.dtype)[:, None], out=scaled)
     return gram(scaled, rank, threads)
 
@@ -113,7 +113,7 @@ def cut_into_blocks(
         grid < _LARGEST_GRID
         and count >= (2 * grid) ** 2 * _BLOCK_ENTRIES
         and (grid == 1 or count >= 2 * grid * 8 * n_lines)
-        and len(across) >= 2 * grid * 8
+        and len(across) >= 2 * grid * 12
     ):
         grid *= 2
     bands = np.searchsorted(lines.indptr, np.arange(grid + 1) * count // grid).astype(np.int32)

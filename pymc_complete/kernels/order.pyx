@@ -1,40 +1,15 @@
-"""The order in which entries are visited: shuffles, and the cut into blocks."""
+"""The cut of the entries into blocks."""
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from .arrays cimport Entry, address
-from .simd cimport prefetch
+from .deck cimport Deck, deal, mixed, open_deck
 
 
-cdef inline uint64_t draw(uint64_t seed, uint64_t n) noexcept nogil:
-    """A position from 0 to n, from the n-th output of SplitMix64."""
-    cdef uint64_t z = seed + n * 0x9E3779B97F4A7C15ULL
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
-    z ^= z >> 31
-    return ((z >> 32) * (n + 1)) >> 32 if n < 0xFFFFFFF else z % (n + 1)
-
-
-cdef void fisher_yates(Entry* entries, Py_ssize_t count, uint64_t seed) noexcept nogil:
-    """Positions are drawn 32 swaps early, so that their entries are in the cache when they move."""
-    cdef uint64_t[32] ahead
-    cdef uint64_t other
-    cdef Py_ssize_t n
-    for n in range(32):
-        ahead[n] = draw(seed, n)
-    for n in range(count):
-        other = ahead[n & 31]
-        ahead[n & 31] = draw(seed, n + 32)
-        prefetch(entries + ahead[n & 31])
-        entries[n], entries[other] = entries[other], entries[n]
-
-
-def shuffle(entries, uint64_t seed):
-    """Put the entries in a uniformly random order."""
-    cdef Entry* first = <Entry*>address(entries, sizeof(Entry))
-    cdef Py_ssize_t count = len(entries)
-    with nogil:
-        fisher_yates(first, count, seed)
+cdef void shuffle(Entry* entries, Py_ssize_t count, uint64_t seed) noexcept nogil:
+    cdef Deck deck
+    open_deck(&deck, entries, count, True, seed)
+    deal(&deck, count)
 
 
 cdef struct Source:  # CSR, with values of either precision, stored as (value - offset) * scale.
@@ -90,5 +65,5 @@ def cut(
     for i in prange(grid * grid, nogil=True, schedule="static", num_threads=threads):
         start = offsets[i]
         while start < offsets[i + 1]:
-            fisher_yates(entries + start, min(window, offsets[i + 1] - start), draw(seed + start, -2))
+            shuffle(entries + start, min(window, offsets[i + 1] - start), mixed(seed, start))
             start = start + window

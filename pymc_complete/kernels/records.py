@@ -77,7 +77,7 @@ class Records:
         base: int = 0,
         fresh: bool = True,
     ) -> None:
-        """Sum for each line the records it knows, of those `given` by the other side's lines from `base` on."""
+        """Sum each line's known records, of those `given` by the other side's lines from `base` on."""
         kernels_for(sums).bayes.gather(
             lines, given, everything, base, sums, fresh, self.d, self.split, threads
         )

@@ -2,23 +2,35 @@
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
 
-from .algebra cimport dot
+from .algebra cimport dot, products
 from .arrays cimport Compressed, Entry, Matrix, address, compressed, matrix, prefetch_row, reals, row
-from .schedule cimport look_ahead
-from .simd cimport flush_subnormals, real, restore_subnormals, unrolled
+from .simd cimport flush_subnormals, pack, prefetch, real, restore_subnormals, subtract_totals, unrolled
 
 
 cdef inline int line_errors(
     int packs, Compressed known, Py_ssize_t i, Matrix L, Matrix R, real* out, double* squares
 ) noexcept nogil:
+    cdef const pack* x = row(L, i, packs)
+    cdef int64_t n = known.indptr[i], stop = known.indptr[i + 1]
     cdef double result = 0
-    cdef real e
-    cdef int64_t n
-    for n in range(known.indptr[i], known.indptr[i + 1]):
-        e = known.values[n] - dot(row(L, i, packs), row(R, known.indices[n], packs), packs)
-        result += e * e
+    cdef pack[4] p
+    cdef real[4] e
+    cdef int k
+    while n + 4 <= stop:
+        for k in range(4):
+            p[k] = products(x, row(R, known.indices[n + k], packs), packs)
+            e[k] = known.values[n + k]
+        result += subtract_totals(e, p)
         if out != NULL:
-            out[n] = e
+            for k in range(4):
+                out[n + k] = e[k]
+        n += 4
+    while n < stop:
+        e[0] = known.values[n] - dot(x, row(R, known.indices[n], packs), packs)
+        result += e[0] * e[0]
+        if out != NULL:
+            out[n] = e[0]
+        n += 1
     squares[i] = result
     return 0
 
@@ -42,12 +54,21 @@ cdef inline int entry_errors(
     int packs, const Entry* entries, Py_ssize_t count, Matrix L, Matrix R, double* squares
 ) noexcept nogil:
     cdef double result = 0
-    cdef real e
-    cdef Py_ssize_t n
-    for n in range(count):
-        look_ahead(L, R, entries, n, count, packs)
-        e = entries[n].value - dot(row(L, entries[n].row, packs), row(R, entries[n].col, packs), packs)
-        result += e * e
+    cdef pack[4] p
+    cdef real[4] e
+    cdef Py_ssize_t n = 0
+    cdef int k
+    while n + 4 <= count:
+        prefetch(<const char*>(entries + n) + 2048)
+        for k in range(4):
+            p[k] = products(row(L, entries[n + k].row, packs), row(R, entries[n + k].col, packs), packs)
+            e[k] = entries[n + k].value
+        result += subtract_totals(e, p)
+        n += 4
+    while n < count:
+        e[0] = entries[n].value - dot(row(L, entries[n].row, packs), row(R, entries[n].col, packs), packs)
+        result += e[0] * e[0]
+        n += 1
     squares[0] = result
     return 0
 
@@ -66,13 +87,13 @@ def by_block(grid, left, right, squares, int threads):
         restore_subnormals(mode)
 
 
-def along(grid, left, right, left_change, right_change, products, int threads):
+def along(grid, left, right, left_change, right_change, results, int threads):
     """Write each block's <E, Z> and <Z, Z>: E is the residual, Z the predictions' first-order change."""
     cdef const Entry* entries = <Entry*>address(grid.entries, sizeof(Entry))
     cdef const int64_t* offsets = <int64_t*>address(grid.offsets, 8)
     cdef Matrix L = matrix(left), R = matrix(right), dL = matrix(left_change), dR = matrix(right_change)
-    cdef double* sums = <double*>address(products, 8)
-    cdef Py_ssize_t count = len(products), b, n, i, j
+    cdef double* sums = <double*>address(results, 8)
+    cdef Py_ssize_t count = len(results), b, n, i, j
     cdef int packs = L.packs
     cdef double e, z, ez, zz
     for b in prange(count, nogil=True, schedule="static", num_threads=threads):

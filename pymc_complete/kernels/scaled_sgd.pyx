@@ -1,17 +1,21 @@
 """Scaled stochastic gradient descent (Mishra and Sepulchre, 2016): Table I, and its O(r) form."""
 from libc.stdint cimport int32_t
 
-from .algebra cimport add, add_gram, add_identity, clear, dot, invert, times
-from .arrays cimport Entry, Matrix, address, matrix, row, scratch, zeros
-from .schedule cimport Move, look_ahead, move, visit_blocks
-from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, splat, total, unrolled
+from .algebra cimport add, add_gram, clear, dot, eliminate, times
+from .arrays cimport Entry, Matrix, address, matrix, prefetch_row, row, scratch, zeros
+from .deck cimport Deck, deal, open_deck
+from .schedule cimport AHEAD, Move, look_ahead, move, prefetch_rows, visit_blocks
+from .simd cimport (
+    LANES, damped, flush_subnormals, lane, pack, prefetch, quad, real, restore_subnormals, splat, totals,
+    unit, unrolled,
+)
 
 
 cdef struct Side:  # One factor F, which is L or R, and the batch's submatrix F_b of it.
     Matrix factor, out
     pack* gram  # F'F
-    pack* scaling  # (b mu / max(m, n) F'F + (1 - mu) F_b'F_b)^-1, for the other factor's step
-    pack* work
+    pack* scaling  # b mu / max(m, n) F'F + (1 - mu) F_b'F_b, and then its inverse
+    pack* padding  # ones past the rank, which keep a padded `scaling` regular
     int32_t* members  # the rows of F_b, each once
     Py_ssize_t size
     int32_t* place  # for each row of F, its place among the members, counted from 1; or 0
@@ -20,11 +24,16 @@ cdef struct Side:  # One factor F, which is L or R, and the batch's submatrix F_
     real damping  # the ridge's share of the Hessian
 
 
-cdef inline Side side(list owner, Matrix factor, Matrix out, gram, const real* ridge, Py_ssize_t b) except *:
+cdef inline Side side(
+    list owner, Matrix factor, Matrix out, gram, const real* ridge, Py_ssize_t b, int rank
+) except *:
     cdef Py_ssize_t most = min(b, factor.n)
-    cdef int packs = factor.packs
+    cdef int packs = factor.packs, i
+    cdef pack* padding = zeros(owner, 1, packs).data
+    for i in range(rank, LANES * packs):
+        (<real*>padding)[i] = 1
     return Side(
-        factor, out, matrix(gram).data, zeros(owner, LANES * packs, packs).data, zeros(owner, 1, packs).data,
+        factor, out, matrix(gram).data, zeros(owner, LANES * packs + 3, packs).data, padding,
         <int32_t*>scratch(owner, 4 * most), 0, <int32_t*>scratch(owner, 4 * factor.n),
         zeros(owner, most, packs), ridge, 0,
     )
@@ -43,88 +52,115 @@ cdef inline void collect(Side* F, int32_t i, real residual, const pack* partner,
         F.damping += F.ridge[i]
 
 
-cdef inline bint scale(
-    Side* F, real weight, real mu, real damping, bint track, int rank, int packs
+cdef inline void form_scaling(
+    Side* F, real weight, real mu, real damping, bint track, int size, int packs
 ) noexcept nogil:
-    """Form F.scaling. With `track`, also take the old rows out of F'F."""
-    cdef pack local
-    cdef int k
-    if mu == 0 and damping == 0 and F.size < rank:
-        return False
-    clear(F.scaling, LANES * packs * packs)
-    add_gram(F.scaling, F.factor, F.members, F.size, False, rank, packs)
-    for k in range(rank * packs):
-        local = F.scaling[k]
-        F.scaling[k] = weight * F.gram[k] + (<real>1 - mu) * local
-        if track:
-            F.gram[k] = F.gram[k] - local
-    if damping != 0:
-        add_identity(F.scaling, damping, rank, packs)
-    return invert(F.scaling, F.work, rank, packs)
+    """As `eliminate` takes it, with `size` rows. With `track`, F_b also leaves F'F."""
+    cdef pack* A = F.scaling
+    cdef pack local, diagonal, extra
+    cdef int i, k
+    clear(A, (LANES * packs + 2) * packs)
+    add_gram(A, F.factor, F.members, F.size, False, size, packs)
+    for k in range(packs):
+        diagonal = splat(0)
+        extra = splat(damping) + F.padding[k]
+        for i in range(size):
+            local = A[i * packs + k]
+            A[i * packs + k] = weight * F.gram[i * packs + k] + (<real>1 - mu) * local
+            A[i * packs + k] = A[i * packs + k] + extra * unit(i, k)
+            diagonal = diagonal + A[i * packs + k] * unit(i, k)
+            F.gram[i * packs + k] = F.gram[i * packs + k] - <real>track * local
+        A[size * packs + k] = diagonal
 
 
-cdef inline void descend(Side* F, real t, const pack* scaling, int rank, int packs) noexcept nogil:
+cdef inline void descend(Side* F, real t, pack* scaling, int size, int packs) noexcept nogil:
+    cdef const pack* scales = scaling + (size + 1) * packs
+    cdef pack* change = scaling + (size + 2) * packs
+    cdef pack* out
     cdef Py_ssize_t n
+    cdef int k
     for n in range(F.size):
-        times(F.work, row(F.gradient, n, packs), scaling, rank, packs)
-        add(row(F.out, F.members[n], packs), -t, F.work, packs)
+        times(change, row(F.gradient, n, packs), scaling, size, packs)
+        out = row(F.out, F.members[n], packs)
+        for k in range(packs):
+            out[k] = out[k] - (t * scales[k]) * change[k]
         clear(row(F.gradient, n, packs), packs)
         F.place[F.members[n]] = 0
 
 
-cdef inline int table_one(
-    int packs, Side L, Side R, const Entry* entries, Py_ssize_t count,
-    real t, Py_ssize_t batch_size, real mu, bint track, int rank,
+cdef inline bint table_one(
+    Side L, Side R, Deck* deck, real t, Py_ssize_t batch_size, real mu, bint track,
+    int rank, int size, int packs,
 ) noexcept nogil:
+    cdef const Entry* entries = deck.entries
     cdef const pack* x
     cdef const pack* y
     cdef real residual, weight
-    cdef Py_ssize_t start = 0, b, n
+    cdef Py_ssize_t count = deck.count, start = 0, b, n
+    cdef bint regular = True
+    cdef int p
+    cdef pack[11] left_room, right_room
+    if packs == 1 and size == 8:  # These the compiler can keep in registers.
+        L.scaling, R.scaling = left_room, right_room
     while start < count:
         # 1. Pick b known entries.
         b = min(batch_size, count - start)
+        deal(deck, start + b + AHEAD)
         # 2, 3. Find the submatrices L_b and R_b and the residual S_b, and from it S_b R_b and S_b' L_b.
         L.size = R.size = 0
         L.damping = R.damping = 0
         for n in range(start, start + b):
-            look_ahead(L.factor, R.factor, entries, n, count, packs)
+            if n + AHEAD < count:
+                prefetch_row(L.factor, entries[n + AHEAD].row, packs)
+                prefetch_row(R.factor, entries[n + AHEAD].col, packs)
+                prefetch(L.place + entries[n + AHEAD].row)
             x, y = row(L.factor, entries[n].row, packs), row(R.factor, entries[n].col, packs)
             residual = dot(x, y, packs) - entries[n].value
             collect(&L, entries[n].row, residual, y, packs)
             collect(&R, entries[n].col, residual, x, packs)
         # 4. L_b -= t S_b R_b (b mu / max(m, n) R'R + (1 - mu) R_b'R_b)^-1, and the same for R_b.
         weight = <real>b * mu / <real>max(L.factor.n, R.factor.n)
-        if not scale(&L, weight, mu, R.damping, track, rank, packs):
+        form_scaling(&L, weight, mu, R.damping, track, size, packs)
+        form_scaling(&R, weight, mu, L.damping, track, size, packs)
+        for p in range(size):  # Side by side, so that each fills the other's waits.
+            regular &= eliminate(L.scaling, p, size, packs) & eliminate(R.scaling, p, size, packs)
+        if not regular or (mu == 0 and L.damping == 0 and min(L.size, R.size) < rank):
             return False
-        if not scale(&R, weight, mu, L.damping, track, rank, packs):
-            return False
-        descend(&L, t, R.scaling, rank, packs)
-        descend(&R, t, L.scaling, rank, packs)
+        descend(&L, t, R.scaling, size, packs)
+        descend(&R, t, L.scaling, size, packs)
         # 5. Update L'L and R'R.
         if track:
-            add_gram(L.gram, L.factor, L.members, L.size, False, rank, packs)
-            add_gram(R.gram, R.factor, R.members, R.size, False, rank, packs)
+            add_gram(L.gram, L.factor, L.members, L.size, False, size, packs)
+            add_gram(R.gram, R.factor, R.members, R.size, False, size, packs)
         # 6. Repeat.
         start += b
     return True
 
 
-def batches(entries, options, left_gram, right_gram, int rank, Py_ssize_t batch_size, real mu, bint track):
-    """Table I over the entries in order; without `track`, step 5 is left out.
+def batches(
+    entries, options, left_gram, right_gram, int rank, Py_ssize_t batch_size, real mu, bint track, seed=None
+):
+    """Table I over the entries: in order, or shuffling them by a seed. Without `track`, step 5 is left out.
 
     Returns false, part of the way through, at a singular preconditioner.
     """
     cdef Move m = move(options)
-    cdef const Entry* first = <Entry*>address(entries, sizeof(Entry))
-    cdef Py_ssize_t count = len(entries)
+    cdef Deck deck
+    open_deck(&deck, <Entry*>address(entries, sizeof(Entry)), len(entries), seed is not None, seed or 0)
     cdef list owner = []
-    cdef Side L = side(owner, m.left, m.left_out, left_gram, m.left_ridge, batch_size)
-    cdef Side R = side(owner, m.right, m.right_out, right_gram, m.right_ridge, batch_size)
+    cdef Side L = side(owner, m.left, m.left_out, left_gram, m.left_ridge, batch_size, rank)
+    cdef Side R = side(owner, m.right, m.right_out, right_gram, m.right_ridge, batch_size, rank)
+    cdef int packs = m.left.packs
     cdef unsigned mode
     cdef bint done
     with nogil:
         mode = flush_subnormals()
-        done = unrolled(table_one, m.left.packs, L, R, first, count, m.step, batch_size, mu, track, rank)
+        if LANES * packs == 8:  # Compiled apart for short rows, where the loops then unroll.
+            done = table_one(L, R, &deck, m.step, batch_size, mu, track, rank, 8, 8 // LANES)
+        elif packs == 2:
+            done = table_one(L, R, &deck, m.step, batch_size, mu, track, rank, rank, 2)
+        else:
+            done = table_one(L, R, &deck, m.step, batch_size, mu, track, rank, rank, packs)
         restore_subnormals(mode)
     return done
 
@@ -135,7 +171,21 @@ cdef struct Diagonal:
     real mu
 
 
-cdef inline int one_by_one(int packs, Diagonal job, const Entry* entries, Py_ssize_t count) noexcept nogil:
+cdef inline quad measure(Diagonal job, Entry entry, int packs) noexcept nogil:
+    """x'y, y'Dy, x'y and x'Dx, for the entry's rows x and y."""
+    cdef const pack* D = job.D
+    cdef const pack* x = row(job.m.left, entry.row, packs)
+    cdef const pack* y = row(job.m.right, entry.col, packs)
+    cdef pack xy = x[0] * y[0], xDx = x[0] * (D[0] * x[0]), yDy = y[0] * (D[0] * y[0])
+    cdef int k
+    for k in range(1, packs):
+        xy = xy + x[k] * y[k]
+        xDx = xDx + x[k] * (D[k] * x[k])
+        yDy = yDy + y[k] * (D[k] * y[k])
+    return totals(xy, yDy, xy, xDx)
+
+
+cdef inline void step(Diagonal job, Entry entry, quad sums, int packs) noexcept nogil:
     """Step 4 for b = 1, in a basis where L'L = R'R = S is diagonal.
 
     With D = max(m, n) / (mu S), the Sherman-Morrison formula reduces the step for a row x to
@@ -143,47 +193,58 @@ cdef inline int one_by_one(int packs, Diagonal job, const Entry* entries, Py_ssi
     """
     cdef Move m = job.m
     cdef const pack* D = job.D
-    cdef const pack* x
-    cdef const pack* y
-    cdef pack* x_out
-    cdef pack* y_out
-    cdef pack xy, xDx, yDy, dx, dy, shrink_x, shrink_y
-    cdef real one = 1, local = one - job.mu, e, tx, ty
-    cdef Py_ssize_t n, i, j
+    cdef const pack* x = row(m.left, entry.row, packs)
+    cdef const pack* y = row(m.right, entry.col, packs)
+    cdef pack* x_out = row(m.left_out, entry.row, packs)
+    cdef pack* y_out = row(m.right_out, entry.col, packs)
+    cdef quad t, te = damped(m.step * (lane(sums, 0) - entry.value), <real>1 - job.mu, sums)
+    cdef pack new_x, new_y
     cdef int k
-    for n in range(count):
-        look_ahead(m.left, m.right, entries, n, count, packs)
-        i, j = entries[n].row, entries[n].col
-        x, y = row(m.left, i, packs), row(m.right, j, packs)
-        x_out, y_out = row(m.left_out, i, packs), row(m.right_out, j, packs)
-        xy, xDx, yDy = x[0] * y[0], x[0] * (D[0] * x[0]), y[0] * (D[0] * y[0])
-        for k in range(1, packs):
-            xy = xy + x[k] * y[k]
-            xDx = xDx + x[k] * (D[k] * x[k])
-            yDy = yDy + y[k] * (D[k] * y[k])
-        e = total(xy) - entries[n].value
-        tx = m.step / (one + local * total(yDy))
-        ty = m.step / (one + local * total(xDx))
-        for k in range(packs):
-            dx = tx * e * (D[k] * y[k])
-            dy = ty * e * (D[k] * x[k])
-            if m.left_ridge != NULL:
-                shrink_x = tx * m.left_ridge[i] * D[k]
-                shrink_y = ty * m.right_ridge[j] * D[k]
-                dx = (dx + shrink_x * x[k]) / (splat(1) + shrink_x)
-                dy = (dy + shrink_y * y[k]) / (splat(1) + shrink_y)
-            x_out[k] = x_out[k] - dx
-            y_out[k] = y_out[k] - dy
+    for k in range(packs):
+        new_x = x_out[k] - lane(te, 1) * (D[k] * y[k])
+        new_y = y_out[k] - lane(te, 3) * (D[k] * x[k])
+        if m.left_ridge != NULL:
+            t = damped(m.step, <real>1 - job.mu, sums)
+            new_x = new_x / (splat(1) + lane(t, 1) * m.left_ridge[entry.row] * D[k])
+            new_y = new_y / (splat(1) + lane(t, 3) * m.right_ridge[entry.col] * D[k])
+        x_out[k] = new_x
+        y_out[k] = new_y
+
+
+cdef inline int one_by_one(
+    int packs, Diagonal job, const Entry* A, Py_ssize_t n_A, const Entry* B, Py_ssize_t n_B
+) noexcept nogil:
+    """The two runs take turns, so that each measures while the other steps."""
+    cdef Py_ssize_t both = max(0, min(n_A, n_B) - AHEAD), n
+    cdef quad for_A, for_B
+    if n_A < n_B:
+        A, B, n_A, n_B = B, A, n_B, n_A
+    if both:
+        for_A = measure(job, A[0], packs)
+    for n in range(both):
+        prefetch_rows(job.m.left, job.m.right, A + n + AHEAD, packs)
+        prefetch_rows(job.m.left, job.m.right, B + n + AHEAD, packs)
+        for_B = measure(job, B[n], packs)
+        step(job, A[n], for_A, packs)
+        for_A = measure(job, A[n + 1], packs)
+        step(job, B[n], for_B, packs)
+    for n in range(both, n_A):
+        look_ahead(job.m.left, job.m.right, A, n, n_A, packs)
+        step(job, A[n], measure(job, A[n], packs), packs)
+        if n < n_B:
+            step(job, B[n], measure(job, B[n], packs), packs)
     return 0
 
 
-cdef void visit(const void* given, const Entry* entries, Py_ssize_t count) noexcept nogil:
+cdef void visit(
+    const void* given, const Entry* A, Py_ssize_t n_A, const Entry* B, Py_ssize_t n_B
+) noexcept nogil:
     cdef Diagonal job = (<const Diagonal*>given)[0]
     if job.m.left_ridge == NULL and job.m.left_out.data == job.m.left.data:
         job.m.left_out, job.m.right_out = job.m.left, job.m.right  # Tells the compiler so.
-        unrolled(one_by_one, job.m.left.packs, job, entries, count)
+        unrolled(one_by_one, job.m.left.packs, job, A, n_A, B, n_B)
     else:
-        unrolled(one_by_one, job.m.left.packs, job, entries, count)
+        unrolled(one_by_one, job.m.left.packs, job, A, n_A, B, n_B)
 
 
 def blocks(grid, options, int threads, diagonal, real mu):

@@ -4,7 +4,11 @@ from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 
 from .arrays cimport Entry, Matrix, address, matrix, prefetch_row, reals
-from .simd cimport flush_subnormals, real, restore_subnormals
+from .simd cimport flush_subnormals, prefetch, real, restore_subnormals
+
+
+cdef enum:
+    AHEAD = 12
 
 
 cdef struct Move:  # What every form of SGD is given.
@@ -15,7 +19,9 @@ cdef struct Move:  # What every form of SGD is given.
     real step
 
 
-ctypedef void (*Visit)(const void* job, const Entry* entries, Py_ssize_t count) noexcept nogil
+ctypedef void (*Visit)(  # Two runs of entries that share no row or column.
+    const void* job, const Entry* A, Py_ssize_t n_A, const Entry* B, Py_ssize_t n_B
+) noexcept nogil
 
 
 cdef inline Move move(options) except *:
@@ -25,25 +31,38 @@ cdef inline Move move(options) except *:
     )
 
 
+cdef inline void prefetch_rows(Matrix left, Matrix right, const Entry* entry, int packs) noexcept nogil:
+    """Also the entries far beyond. Rows of one pack that come from a block are in the cache already."""
+    prefetch(<const char*>entry + 2048)
+    prefetch_row(left, entry.row, packs)
+    if packs > 1:
+        prefetch_row(right, entry.col, packs)
+
+
 cdef inline void look_ahead(
     Matrix left, Matrix right, const Entry* entries, Py_ssize_t n, Py_ssize_t count, int packs
 ) noexcept nogil:
     """Start to fetch the rows that an entry further on will need."""
-    if n + 12 < count:
-        prefetch_row(left, entries[n + 12].row, packs)
-        prefetch_row(right, entries[n + 12].col, packs)
+    if n + AHEAD < count:
+        prefetch_rows(left, right, entries + n + AHEAD, packs)
 
 
 cdef inline int visit_blocks(blocks, Visit visit, const void* job, int threads) except -1:
+    """Where there are enough blocks, a thread takes two at once: the steps in one wait for each other."""
     cdef const Entry* entries = <Entry*>address(blocks.entries, sizeof(Entry))
     cdef const int64_t* offsets = <int64_t*>address(blocks.offsets, 8)
-    cdef int grid = blocks.grid, diagonal, i, block
+    cdef int grid = blocks.grid, ways = 2 if grid >= 2 * threads and grid % 2 == 0 else 1
+    cdef int diagonal, i, a, b
     cdef unsigned mode
     with nogil:
         for diagonal in range(grid):
-            for i in prange(grid, schedule="static", num_threads=min(threads, grid)):
-                block = i * grid + (i + diagonal) % grid
+            for i in prange(0, grid, ways, schedule="static", num_threads=min(threads, grid // ways)):
+                a = i * grid + (i + diagonal) % grid
+                b = (i + ways - 1) * grid + (i + ways - 1 + diagonal) % grid
                 mode = flush_subnormals()
-                visit(job, entries + offsets[block], offsets[block + 1] - offsets[block])
+                visit(
+                    job, entries + offsets[a], offsets[a + 1] - offsets[a],
+                    entries + offsets[b], offsets[b + 1] - offsets[b] if b != a else 0,
+                )
                 restore_subnormals(mode)
     return 0

@@ -1,8 +1,9 @@
 """Plain stochastic gradient descent: L_b -= t S_b R_b and R_b -= t S_b' L_b."""
 from .algebra cimport add, assign, dot
-from .arrays cimport Entry, Matrix, address, row, zeros
-from .schedule cimport Move, look_ahead, move, visit_blocks
-from .simd cimport flush_subnormals, pack, real, restore_subnormals, unrolled
+from .arrays cimport Entry, Matrix, address, prefetch_row, row, zeros
+from .deck cimport Deck, deal, open_deck
+from .schedule cimport AHEAD, Move, look_ahead, move, visit_blocks
+from .simd cimport flush_subnormals, pack, real, restore_subnormals, unrolled, unrolled_if_short
 
 
 cdef inline void gradients(
@@ -19,14 +20,16 @@ cdef inline void gradients(
         add(dy, m.right_ridge[entry.col], y, packs)
 
 
-cdef inline int in_batches(
-    int packs, Move m, const Entry* entries, Py_ssize_t count, Matrix dL, Matrix dR
-) noexcept nogil:
-    cdef Py_ssize_t start = 0, size, n
+cdef inline int in_batches(int packs, Move m, Deck* deck, Matrix dL, Matrix dR) noexcept nogil:
+    cdef const Entry* entries = deck.entries
+    cdef Py_ssize_t count = deck.count, start = 0, size, n
     while start < count:
         size = min(dL.n, count - start)
+        deal(deck, start + size + AHEAD)
         for n in range(size):
-            look_ahead(m.left, m.right, entries, start + n, count, packs)
+            if start + n + AHEAD < count:
+                prefetch_row(m.left, entries[start + n + AHEAD].row, packs)
+                prefetch_row(m.right, entries[start + n + AHEAD].col, packs)
             gradients(row(dL, n, packs), row(dR, n, packs), &m, entries[start + n], packs)
         for n in range(size):
             add(row(m.left_out, entries[start + n].row, packs), -m.step, row(dL, n, packs), packs)
@@ -35,18 +38,18 @@ cdef inline int in_batches(
     return 0
 
 
-def batches(entries, options, Py_ssize_t batch_size):
-    """Visit the entries in order, `batch_size` at a time."""
+def batches(entries, options, Py_ssize_t batch_size, seed=None):
+    """Visit the entries `batch_size` at a time: in order, or shuffling them by a seed."""
     cdef Move m = move(options)
-    cdef const Entry* first = <Entry*>address(entries, sizeof(Entry))
-    cdef Py_ssize_t count = len(entries)
+    cdef Deck deck
+    open_deck(&deck, <Entry*>address(entries, sizeof(Entry)), len(entries), seed is not None, seed or 0)
     cdef list owner = []
-    cdef Matrix dL = zeros(owner, min(batch_size, count), m.left.packs)
+    cdef Matrix dL = zeros(owner, min(batch_size, deck.count), m.left.packs)
     cdef Matrix dR = zeros(owner, dL.n, dL.packs)
     cdef unsigned mode
     with nogil:
         mode = flush_subnormals()
-        unrolled(in_batches, dL.packs, m, first, count, dL, dR)
+        unrolled_if_short(in_batches, dL.packs, m, &deck, dL, dR)
         restore_subnormals(mode)
 
 
@@ -76,13 +79,20 @@ cdef inline int one_by_one(int packs, Move m, const Entry* entries, Py_ssize_t c
     return 0
 
 
-cdef void visit(const void* job, const Entry* entries, Py_ssize_t count) noexcept nogil:
+cdef void visit_run(const void* job, const Entry* entries, Py_ssize_t count) noexcept nogil:
     cdef Move m = (<const Move*>job)[0]
     if m.left_ridge == NULL and m.left_out.data == m.left.data:
         m.left_out, m.right_out = m.left, m.right  # Tells the compiler so.
         unrolled(one_by_one, m.left.packs, m, entries, count)
     else:
         unrolled(one_by_one, m.left.packs, m, entries, count)
+
+
+cdef void visit(
+    const void* job, const Entry* A, Py_ssize_t n_A, const Entry* B, Py_ssize_t n_B
+) noexcept nogil:
+    visit_run(job, A, n_A)
+    visit_run(job, B, n_B)
 
 
 def blocks(grid, options, int threads):

@@ -1,5 +1,6 @@
 /* All that differs between builds. A `real` is float or double, and a `pack` is as many of them as
- * fill one vector register. Packs take the ordinary arithmetic operators, also with a real. */
+ * fill one vector register. A `quad` is four reals.
+ * Packs take the ordinary arithmetic operators, also with a real. */
 #ifndef PYMC_COMPLETE_SIMD_H
 #define PYMC_COMPLETE_SIMD_H
 
@@ -7,7 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #if defined(__SSE2__)
-#include <xmmintrin.h>
+#include <immintrin.h>
 #endif
 
 typedef REAL real;
@@ -24,28 +25,38 @@ typedef REAL real;
 typedef real pack16 __attribute__((vector_size(16)));
 typedef real pack32 __attribute__((vector_size(32)));
 typedef real pack64 __attribute__((vector_size(64)));
+typedef real quad __attribute__((vector_size(4 * sizeof(real))));
 #if defined(__AVX512F__)
 typedef pack64 pack;
+#define X86(operation) _mm512_##operation
 #elif defined(__AVX2__)
 typedef pack32 pack;
+#define X86(operation) _mm256_##operation
 #else
 typedef pack16 pack;
+#define X86(operation) _mm_##operation
 #endif
 
+#define lane(vector, i) ((vector)[i])
 #define HALVES_ADDED(half, whole) \
     (((union { __typeof__(whole) all; half part[2]; }){whole}).part[0] + \
      ((union { __typeof__(whole) all; half part[2]; }){whole}).part[1])
 
-/* The sum of the lanes. */
-static CYTHON_INLINE real total(pack p) {
+/* The sum of a pack's 16-byte parts. */
+static CYTHON_INLINE pack16 folded(pack p) {
 #if defined(__AVX512F__)
     pack32 half = HALVES_ADDED(pack32, p);
-    pack16 q = HALVES_ADDED(pack16, half);
+    return HALVES_ADDED(pack16, half);
 #elif defined(__AVX2__)
-    pack16 q = HALVES_ADDED(pack16, p);
+    return HALVES_ADDED(pack16, p);
 #else
-    pack16 q = p;
+    return p;
 #endif
+}
+
+/* The sum of the lanes. */
+static CYTHON_INLINE real total(pack p) {
+    pack16 q = folded(p);
     if (sizeof(real) == 4) {
         typedef double pairs __attribute__((vector_size(16)));
         pairs both = (pairs)q;
@@ -54,10 +65,38 @@ static CYTHON_INLINE real total(pack p) {
     return q[0] + q[1];
 }
 
+/* The totals of four packs, for little more than the price of one. */
+static CYTHON_INLINE quad totals(pack a, pack b, pack c, pack d) {
+#if defined(__SSE2__)
+    typedef float ps __attribute__((vector_size(sizeof(pack))));
+    typedef double pd __attribute__((vector_size(sizeof(pack))));
+#define ZIP(as, x, y) ((pack)X86(unpacklo_##as)((as)(x), (as)(y)) + (pack)X86(unpackhi_##as)((as)(x), (as)(y)))
+    if (sizeof(real) == 4) {
+        pack ab = ZIP(ps, a, b), cd = ZIP(ps, c, d);
+        return ((union { pack16 half; quad all; }){folded(ZIP(pd, ab, cd))}).all;
+    }
+    pack16 ab = folded(ZIP(pd, a, b)), cd = folded(ZIP(pd, c, d));
+    return (quad){ab[0], ab[1], cd[0], cd[1]};
+#else
+    return (quad){total(a), total(b), total(c), total(d)};
+#endif
+}
+
+/* top / (1 + slope q), in one division. */
+static CYTHON_INLINE quad damped(real top, real slope, quad q) { return top / ((real)1 + slope * q); }
+
+/* Take the totals of four packs from four values, and return the sum of the squares of what is left. */
+static CYTHON_INLINE real subtract_totals(real *values, const pack *p) {
+    quad left = (quad){values[0], values[1], values[2], values[3]} - totals(p[0], p[1], p[2], p[3]);
+    memcpy(values, &left, sizeof left);
+    left *= left;
+    return (left[0] + left[2]) + (left[1] + left[3]);
+}
+
 /* The pack values[index[0]], values[index[1]], ... */
 static CYTHON_INLINE pack pick(const real *values, const int *index) {
     pack p = {0};
-    for (int lane = 0; lane < LANES; lane++) p[lane] = values[index[lane]];
+    for (int k = 0; k < LANES; k++) p[k] = values[index[k]];
     return p;
 }
 
@@ -67,6 +106,19 @@ typedef real pack;
 #define prefetch(address) ((void)0)
 #define total(p) (p)
 #define pick(values, index) ((values)[*(index)])
+#define lane(vector, i) (((const real *)&(vector))[i])
+
+typedef struct { real a, b, c, d; } quad;
+#define totals(a, b, c, d) ((quad){a, b, c, d})
+static CYTHON_INLINE quad damped(real top, real slope, quad q) {
+    return totals(top / (1 + slope * q.a), top / (1 + slope * q.b), top / (1 + slope * q.c), top / (1 + slope * q.d));
+}
+
+static CYTHON_INLINE real subtract_totals(real *values, const pack *p) {
+    real squares = 0;
+    for (int k = 0; k < 4; k++) values[k] -= p[k], squares += values[k] * values[k];
+    return squares;
+}
 
 #endif
 
@@ -87,8 +139,8 @@ static CYTHON_INLINE void store(real *to, pack p) { memcpy(to, &p, sizeof p); }
 /* Pack `k` of the unit vector along `axis`. */
 static CYTHON_INLINE pack unit(int axis, int k) {
     static const real one_hot[32] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1};
-    unsigned lane = (unsigned)(axis - k * LANES);
-    return load(one_hot + (lane < (unsigned)LANES ? 16 - lane : 0));
+    unsigned place = (unsigned)(axis - k * LANES);
+    return load(one_hot + (place < (unsigned)LANES ? 16 - place : 0));
 }
 
 /* function(packs, ...), compiled apart for the common row lengths, where its loops then unroll. */
@@ -97,6 +149,10 @@ static CYTHON_INLINE pack unit(int axis, int k) {
      : (packs) == 2 ? function(2, __VA_ARGS__) \
      : (packs) == 4 ? function(4, __VA_ARGS__) \
                     : function(packs, __VA_ARGS__))
+
+/* The same, apart for rows of eight numbers only: for long functions, to keep the build short. */
+#define UNROLLED_IF_SHORT(function, packs, ...) \
+    ((packs) * LANES == 8 ? function(8 / LANES, __VA_ARGS__) : function(packs, __VA_ARGS__))
 
 /* Subnormal numbers are very slow on x86, and a direction that shrinks away passes through them. */
 static CYTHON_INLINE unsigned flush_subnormals(void) {

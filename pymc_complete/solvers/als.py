@@ -14,9 +14,9 @@ class ALS(Penalised):
     A row that its entries do not determine gets the shortest solution. `ridge` and `weighted` are as in SGD.
 
     anneal
-        For exact data with very few entries: add a ridge that starts at twice the values' standard
-        deviation and shrinks 1% a sweep. Unknown cells then lag far behind known ones, so the fit
-        runs on to a hundredth of `tol`, for up to 3000 sweeps by default.
+        For exact data with very few entries: use a weighted ridge that starts, for the average row, at
+        twice the values' standard deviation, and shrinks 1% a sweep until it meets `ridge`. Unknown cells
+        lag far behind known ones, so the fit runs on to a thousandth of `tol`, for up to 3000 sweeps.
     """
 
     name = "als"
@@ -25,21 +25,20 @@ class ALS(Penalised):
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("anneal", self.anneal, (False, True))
-        if self.anneal and self.weighted:
-            raise ValueError("anneal shrinks a plain ridge, so it cannot be combined with weighted")
 
     def _default_passes(self) -> int:
         return 3000 if self.anneal else 100
 
     def _tolerance(self, tol: float) -> float:
-        return tol / 100 if self.anneal else tol
+        return tol / 1000 if self.anneal else tol
 
     def _ridge(self, space: Workspace, n_pass: int) -> Ridge:
         ridge = super()._ridge(space, n_pass)
         if not self.anneal:
             return ridge
-        start = 2 * space.summary.deviation / space.units.scale
-        return Ridge(ridge.strength + start * 0.99 ** max(n_pass - 1, 0))
+        strength = 2 * space.summary.deviation / space.units.scale * 0.99 ** max(n_pass - 1, 0)
+        annealed = Ridge(Ridge(strength).average(space.summary), weighted=True)
+        return annealed if annealed.strength > ridge.average(space.summary) else ridge
 
     def _sweep(self, space: Workspace, step: float, n_pass: int) -> None:
         for side in (0, 1):

@@ -15,7 +15,7 @@ class Bayes(Solver):
     mean = cov (sum_j v_j E[y_j] / noise + C0^-1 m0), and each side's prior (m0, C0) is refitted to those.
 
     noise
-        Whether "both" rows and columns may be noisier than others, or each "column", or the level is "shared".
+        Whether "both" rows and columns may be noisier than others, only a "column", or all is "shared".
     """
 
     name = "bayes"

@@ -55,10 +55,10 @@ class Descent:
             try:
                 if cost := self._attempt(step / 2**halvings, n_pass, limit):
                     return cost
-            except np.linalg.LinAlgError:  # Factors that blow up lose rank on the way.
-                if halvings == _HALVINGS:
-                    raise
+            except np.linalg.LinAlgError:
+                pass  # Factors that blow up lose rank on the way.
             space.restore()
+        self._attempt(0.0, n_pass, limit)  # This raises if the fault lies with the factors, not the step.
         raise FloatingPointError(
             f"{self.solver.name} diverged in pass {n_pass}, at every step from {step:.3g} "
             f"down to {step / 2**_HALVINGS:.3g}"

@@ -25,24 +25,26 @@ class ScaledSGD(Stepped, Penalised):
     batch_size
         Entries a step, b.
     mu
-        The weight of the whole factor against the batch's own rows, from 0 to 1.
+        The weight of the whole factor against the batch's own rows, from 0 to 1. None means
+        max(n, m) / (n + m): the paper's 0.5 on a square matrix, and nearly 1 on a very tall or wide one.
     gram
         Whether L'L and R'R are refreshed once a "pass" or, as in the paper's Table I, every "batch".
     """
 
     name = "scaled-sgd"
     batch_size: int = 1
-    mu: float = 0.5
+    mu: float | None = None
     gram: Literal["pass", "batch"] = "pass"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         whole_number("batch_size", self.batch_size, 1)
-        fraction("mu", self.mu)
+        if self.mu is not None:
+            fraction("mu", self.mu)
         one_of("gram", self.gram, ("pass", "batch"))
 
     def _on_blocks(self) -> bool:
-        return self.batch_size == 1 and self.gram == "pass" and self.mu > 0
+        return self.batch_size == 1 and self.gram == "pass" and self.mu != 0
 
     def _prepare(self, space: Workspace) -> None:
         space.blocks()
@@ -52,29 +54,51 @@ class ScaledSGD(Stepped, Penalised):
 
     def _sweep(self, space: Workspace, step: float, n_pass: int) -> None:
         space.visit(self._visit(space, n_pass), step, self._ridge(space, n_pass))
+        if (tilt := self._tilt(space)) != 1:
+            space.transform(space.summary.tall, np.eye(space.rank) * tilt**0.5)
+            space.transform(1 - space.summary.tall, np.eye(space.rank) / tilt**0.5)
+
+    def _tilt(self, space: Workspace) -> float:
+        """A weighted ridge is least near L'L / n = R'R / m, but the O(r) form works at L'L = R'R.
+
+        So it multiplies the tall side's ridge by this, divides the other's, and then rescales the factors.
+        """
+        shape = space.summary.shape
+        return (max(shape) / min(shape)) ** 0.5 if self._on_blocks() and self.weighted and self.ridge else 1
 
     def _visit(self, space: Workspace, n_pass: int) -> Visit:
+        shape = space.summary.shape
+        mu = max(shape) / sum(shape) if self.mu is None else self.mu
         if not self._on_blocks():
-            space.shuffle(n_pass)
-            return partial(self._table_one, space.rank, self.gram == "batch" and n_pass > 0)
+            track = self.gram == "batch" and n_pass > 0
+            return partial(_table_one, space.rank, self.batch_size, mu, track, space.pass_seed(n_pass))
         # The method is invariant to a change of basis, so take the one where its scaling is diagonal.
         changes, singular = balance((space.gram(0), space.gram(1)), space.dtype)
         for side, change in enumerate(changes):
             space.transform(side, change)
-        floor = singular[0] * np.finfo(space.dtype).eps
-        return partial(self._one_by_one, max(space.summary.shape) / (self.mu * np.maximum(singular, floor)))
+        singular = np.maximum(singular, singular[0] * np.finfo(space.dtype).eps)
+        damping = self._ridge(space, n_pass).average(space.summary)
+        return partial(_one_by_one, 1 / (mu * singular / max(shape) + damping), mu, self._tilt(space))
 
-    def _one_by_one(self, diagonal: np.ndarray, blocks: Blocks, move: Move, threads: int) -> None:
-        scaling = padded(diagonal[None], move.left.dtype)
-        kernels_for(move.left).scaled_sgd.blocks(blocks, move, threads, scaling, self.mu)
 
-    def _table_one(self, rank: int, track: bool, blocks: Blocks, move: Move, threads: int) -> None:
-        grams = (
-            operations.square(firmed(operations.gram(factor, rank, threads), factor.dtype), factor)
-            for factor in (move.left, move.right)
-        )
-        size = min(self.batch_size, len(blocks.entries))
-        if not kernels_for(move.left).scaled_sgd.batches(
-            blocks.entries, move, *grams, rank, size, self.mu, track
-        ):
-            raise np.linalg.LinAlgError(SINGULAR_PRECONDITIONER)
+def _one_by_one(
+    diagonal: np.ndarray, mu: float, tilt: float, blocks: Blocks, move: Move, threads: int
+) -> None:
+    if move.left_ridge is not None and move.right_ridge is not None:
+        move = move._replace(left_ridge=move.left_ridge * tilt, right_ridge=move.right_ridge / tilt)
+    scaling = padded(diagonal[None], move.left.dtype)
+    kernels_for(move.left).scaled_sgd.blocks(blocks, move, threads, scaling, mu)
+
+
+def _table_one(
+    rank: int, batch_size: int, mu: float, track: bool, seed: int, blocks: Blocks, move: Move, threads: int
+) -> None:
+    grams = (
+        operations.square(firmed(operations.gram(factor, rank, threads), factor.dtype), factor)
+        for factor in (move.left, move.right)
+    )
+    size = min(batch_size, len(blocks.entries))
+    if not kernels_for(move.left).scaled_sgd.batches(
+        blocks.entries, move, *grams, rank, size, mu, track, seed
+    ):
+        raise np.linalg.LinAlgError(SINGULAR_PRECONDITIONER)

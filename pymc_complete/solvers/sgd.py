@@ -42,8 +42,7 @@ class SGD(Stepped, Penalised):
     def _sweep(self, space: Workspace, step: float, n_pass: int) -> None:
         visit: Visit = one_by_one
         if self.batch_size > 1:
-            space.shuffle(n_pass)
-            visit = partial(_in_batches, self.batch_size)
+            visit = partial(_in_batches, self.batch_size, space.pass_seed(n_pass))
         space.visit(visit, step * self._step_unit(space), self._ridge(space, n_pass))
 
 
@@ -51,6 +50,6 @@ def one_by_one(blocks: Blocks, move: Move, threads: int) -> None:
     kernels_for(move.left).sgd.blocks(blocks, move, threads)
 
 
-def _in_batches(batch_size: int, blocks: Blocks, move: Move, threads: int) -> None:
+def _in_batches(batch_size: int, seed: int, blocks: Blocks, move: Move, threads: int) -> None:
     size = min(batch_size, len(blocks.entries))
-    kernels_for(move.left).sgd.batches(blocks.entries, move, size)
+    kernels_for(move.left).sgd.batches(blocks.entries, move, size, seed)

@@ -52,7 +52,7 @@ class Variational:
     def start(self, factors: Factors | None, beliefs: Beliefs | None, n_known: int, dtype: np.dtype) -> None:
         """Start from nothing, from bare factors, or from an earlier fit, of `n_known` entries."""
         if factors is None:
-            factors = Factors(*(np.zeros((size, 1)) for size in self.summary.shape))
+            factors = Factors(np.zeros((self.summary.shape[0], 1)), np.zeros((self.summary.shape[1], 1)))
             self.next_rank = min(
                 self.cap, _FIRST_RANK_IF_LARGE if self.summary.n_known > _LARGE else _FIRST_RANK
             )
@@ -162,7 +162,7 @@ class Variational:
         self._rebase((maps[0][:, kept], maps[1][:, kept]))
 
     def _explore(self, old: int, rank: int) -> None:
-        """Offer new random directions as much variance as is left unexplained, and hold the noise below it."""
+        """Offer new random directions the variance left unexplained, and hold the noise below it."""
         variance = math.sqrt(self.noise / (rank - old))
         added = np.zeros((len(self.short.counts), rank + 2))
         added[:, old:rank] = self.rng.normal(0, math.sqrt(variance), (len(added), rank - old))
@@ -184,7 +184,7 @@ class Variational:
     def _principal_axes(self) -> tuple[Pair, np.ndarray]:
         """Maps that centre both sides and order their directions by what they explain, and their strengths.
 
-        A strength is the variance explained at the known entries, over what a direction would take from noise.
+        A strength is the variance explained at the known entries, over what noise alone would give.
         """
         r, (rows, cols) = self.short.records.rank, self._signals(True)
         x, y = rows[:r, r + 1], cols[:r, r]

@@ -78,9 +78,9 @@ def test_blocks_hold_every_entry_once_and_a_diagonal_shares_no_line():
 
 
 def test_shuffle_makes_every_order_equally_likely():
-    orders = []
+    orders, factor = [], padded(np.zeros((3, 1)))
     for seed in np.random.default_rng(0).integers(2**63, size=3000):
         entries = np.array([(k, 0, 0) for k in range(3)], entry_type(np.float64))
-        kernels_for(np.zeros((1, 8))).order.shuffle(entries, seed)
+        kernels_for(factor).sgd.batches(entries, Move(*[factor] * 4, step=0.0), 1, int(seed))
         orders.append(entries["row"])
     assert_allclose(np.unique(orders, axis=0, return_counts=True)[1], [500] * 6, atol=80)

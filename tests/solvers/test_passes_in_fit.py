@@ -8,6 +8,7 @@ from numpy.linalg import inv, norm
 from numpy.testing import assert_allclose
 
 import pymc_complete as mc
+from pymc_complete.datasets import make_low_rank
 from tests.kernels import twins
 from tests.kernels.support import case
 from tests.support import error, matrix, refuse_warnings, whole
@@ -69,9 +70,9 @@ def linearised_step(X, start, direction):
     [
         (mc.SGD(), twins.sgd, {}),
         (mc.SGD(batch_size=5), twins.sgd, {}),
-        (mc.ScaledSGD(), twins.scaled_sgd, {}),
+        (mc.ScaledSGD(), twins.scaled_sgd, {"mu": 20 / (20 + 12)}),
         (mc.ScaledSGD(gram="batch", mu=0.25), twins.scaled_sgd, {"mu": 0.25}),
-        (mc.ScaledSGD(batch_size=EVERYTHING), twins.scaled_sgd, {"batch_size": EVERYTHING}),
+        (mc.ScaledSGD(batch_size=EVERYTHING, mu=0.5), twins.scaled_sgd, {"batch_size": EVERYTHING}),
         (mc.Loreta(), None, {}),
     ],
 )
@@ -149,6 +150,16 @@ def test_a_ridge_means_the_same_cost_for_every_solver(kind, weighted):
     assert norm(whole(model) - whole(best)) < 0.3 * norm(whole(mc.fit(X, 3, "als")) - whole(best))
 
 
+@pytest.mark.parametrize("shape", [(2000, 20), (20, 2000)])
+def test_default_scaled_sgd_reaches_the_weighted_minimum_on_a_long_noisy_matrix(shape):
+    X, _ = make_low_rank(*shape, 2, oversampling=5, noise=0.5)
+    scaled, best = (
+        mc.fit(X, 2, kind(ridge=0.1, weighted=True), max_iter=passes).history[-1].objective
+        for kind, passes in [(mc.ScaledSGD, 40), (mc.ALS, 300)]
+    )
+    assert scaled == pytest.approx(best, rel=0.02)
+
+
 @pytest.mark.parametrize(
     "solver", [mc.ScaledSGD(), mc.ScaledSGD(batch_size=3, gram="batch"), mc.SGD()], ids=str
 )
@@ -174,9 +185,10 @@ def test_grouse_keeps_an_orthogonal_basis_on_the_shorter_side_and_solves_for_the
 
 def test_annealed_ridge_starts_at_twice_the_deviation_and_shrinks_one_percent():
     X, _, start = problem((20, 12))
-    factors = start
+    factors, counts = start, [np.isfinite(X).sum(axis=axis) for axis in (1, 0)]
+    average = np.concatenate(counts).mean()
     for ridge in 2 * np.nanstd(X) * 0.99 ** np.arange(3):
-        factors = twins.als(X, factors[1], (ridge, ridge))
+        factors = twins.als(X, factors[1], [ridge * count / average for count in counts])
     model = mc.fit(X, solver=mc.ALS(anneal=True), init=start, max_iter=3)
     assert_allclose(whole(model), factors[0] @ factors[1].T, atol=1e-7)
 
@@ -194,7 +206,6 @@ def test_annealed_ridge_starts_at_twice_the_deviation_and_shrinks_one_percent():
         (mc.Grouse, {"gain": -1}),
         (mc.ALS, {"ridge": -1}),
         (mc.ALS, {"weighted": "yes"}),
-        (mc.ALS, {"anneal": True, "weighted": True}),
         (mc.CCD, {"inner": 0}),
         (mc.Bayes, {"noise": "row"}),
     ],

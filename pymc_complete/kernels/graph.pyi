@@ -1,0 +1,6 @@
+import numpy as np
+
+from pymc_complete.kernels.layout import Lines
+
+def count_columns(indices: np.ndarray, counts: np.ndarray) -> None: ...
+def count_pieces(by_row: Lines, n_cols: int, n_used: int) -> int: ...

@@ -1,0 +1,15 @@
+import numpy as np
+
+from pymc_complete.kernels.layout import Blocks, Lines
+
+def cut(
+    view: Lines,
+    offset: float,
+    scale: float,
+    bands: np.ndarray,
+    groups: np.ndarray,
+    blocks: Blocks,
+    window: int,
+    seed: int,
+    threads: int,
+) -> None: ...

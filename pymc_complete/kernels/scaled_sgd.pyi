@@ -1,0 +1,16 @@
+import numpy as np
+
+from pymc_complete.kernels.layout import Blocks, Move
+
+def batches(
+    entries: np.ndarray,
+    options: Move,
+    left_gram: np.ndarray,
+    right_gram: np.ndarray,
+    rank: int,
+    batch_size: int,
+    mu: float,
+    track: bool,
+    seed: int | None = None,
+) -> bool: ...
+def blocks(grid: Blocks, options: Move, threads: int, diagonal: np.ndarray, mu: float) -> None: ...

@@ -1,0 +1,6 @@
+import numpy as np
+
+from pymc_complete.kernels.layout import Blocks, Move
+
+def batches(entries: np.ndarray, options: Move, batch_size: int, seed: int | None = None) -> None: ...
+def blocks(grid: Blocks, options: Move, threads: int) -> None: ...
