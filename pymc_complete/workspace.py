@@ -37,7 +37,7 @@ class Ridge(NamedTuple):
 
     def penalty(self, factor: np.ndarray, counts: np.ndarray) -> float:
         weights = self.of_rows(counts, np.float64)
-        return 0.0 if weights is None else float(np.einsum("i,ij,ij->", weights, factor, factor))
+        return 0.0 if weights is None else float(np.sum(weights * np.einsum("ij,ij->i", factor, factor)))
 
 
 class Units(NamedTuple):

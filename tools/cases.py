@@ -132,6 +132,16 @@ def libmf_pass(options: Options, source: Source = _jester) -> Iterator[Row]:
         yield _versus(f"Scaled-SGD pass, {problem.name}, {name}", figures, faster=3)
 
 
+def ridge_pass(options: Options) -> Iterator[Row]:
+    """One more pass of Scaled-SGD with LIBMF's ridge, which brings its error close to LIBMF's"""
+    problem = _jester(options)
+    solver = mc.ScaledSGD(ridge=problem.sgd_ridge, weighted=True)
+    for rank, threads, name in options.grid():
+        pair = options.lineup(problem.ours("Scaled-SGD", solver, rank, threads), problem.libmf(rank, threads))
+        figures = one_more_pass(pair, problem.passes, options.repeats)
+        yield _versus(f"Scaled-SGD pass with a ridge, {problem.name}, {name}", figures)
+
+
 def sgd_pass(options: Options, source: Source = _jester) -> Iterator[Row]:
     """One more pass of Scaled-SGD against our plain SGD's"""
     problem = source(options)
@@ -366,6 +376,7 @@ _on_large = partial(_variant, difference="on 10 million entries with skewed coun
 CASES: dict[str, Case] = {
     "pass": libmf_pass,
     "pass-large": _on_large(libmf_pass),
+    "ridge": ridge_pass,
     "sgd": sgd_pass,
     "sgd-large": _on_large(sgd_pass),
     "table-1": table_one,
