@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import pymc_complete as mc
+from pymc_complete.cli.cluster import add_cluster_flags, fit_on_cluster
 from pymc_complete.cli.outputs import check_outputs, say
 from pymc_complete.cli.reading import add_data_flags, read_data
 from pymc_complete.cli.solving import add_fit_flags, fit_options
@@ -18,14 +19,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="where to save the model")
     add_data_flags(parser)
     add_fit_flags(parser)
+    add_cluster_flags(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     if options.output == "-":
         raise FileError("a model cannot go to standard output: give -o the name of a file")
-    check_outputs([options.output], [options.file])
+    check_outputs([options.output, options.checkpoint], [options.file])
     settings = fit_options(options, options.solver)
-    model = mc.fit(_read_entries(options), **settings)
+    if options.scheduler:
+        model = fit_on_cluster(options, settings)
+    elif options.checkpoint:
+        raise FileError("--checkpoint is for a fit on a cluster: give --scheduler too")
+    else:
+        model = mc.fit(_read_entries(options), **settings)
     model.save(Path(options.output))
     say(
         f"saved {options.output}: {options.solver.text}, rank {model.rank}, "

@@ -1,0 +1,66 @@
+"""The fit command on a Dask cluster, whose workers read the Parquet files themselves."""
+
+import argparse
+from typing import Any
+
+import pymc_complete as mc
+from pymc_complete.cli.models import TextIds
+from pymc_complete.cli.outputs import say
+from pymc_complete.files.errors import FileError, quoted, require
+from pymc_complete.files.grid import Layout
+from pymc_complete.files.names import find_column
+from pymc_complete.ids import Axis
+
+_LOCAL_FLAGS = ("keep", "numeric", "missing", "header", "skip", "separator", "decimal", "encoding", "sheet")
+
+
+def add_cluster_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "on a Dask cluster (RATINGS is Parquet that workers can read)"
+    ).add_argument
+    add("--scheduler", metavar="ADDRESS", help="such as tcp://127.0.0.1:8786")
+    add("--checkpoint", metavar="FILE", help="saved every ten passes; a rerun goes on from it")
+
+
+def fit_on_cluster(options: argparse.Namespace, settings: dict[str, Any]) -> mc.Model:
+    for flag in _LOCAL_FLAGS:
+        if getattr(options, flag) not in (None, []):
+            raise FileError(f"--{flag} does not go with --scheduler, which reads ratings from Parquet")
+    if options.file == "-" or options.kind == "table":
+        raise FileError("--scheduler needs ratings in Parquet files, not a table or standard input")
+    for module in "distributed", "pyarrow", "pandas":
+        require(module, "dask", "--scheduler")
+    from distributed import KilledWorker
+
+    from pymc_complete.distributed import fit
+    from pymc_complete.distributed.source import open_frame, three_columns
+
+    frame = open_frame(options.file)
+    names = list(frame.columns)
+    layout = Layout(len(names), names=names)
+    stated = {f"--{role}": getattr(options, role) for role in ("row", "column", "value")}
+    frame = three_columns(frame, [name and names[find_column(layout, name, f)] for f, name in stated.items()])
+    rows, cols, values = columns = list(frame.columns)
+    say(f"{options.file}: Parquet, rows {quoted(rows)}, columns {quoted(cols)}, values {quoted(values)}")
+    try:
+        model = fit(
+            frame.dropna(subset=[values]),
+            client=options.scheduler,
+            columns=columns,
+            duplicates=options.duplicates,
+            checkpoint=options.checkpoint,
+            **settings,
+        )
+    except TypeError as error:
+        raise FileError(f"{options.file}: {error}") from None
+    except KilledWorker:
+        raise FileError("workers died again and again on one task: give them more memory") from None
+    return _with_text_ids(model)
+
+
+def _with_text_ids(model: mc.Model) -> mc.Model:
+    """As the local command saves them."""
+    rows, cols = (
+        Axis(axis.what, axis.size, TextIds(axis.what, axis.size, axis.ids).ids) for axis in model._state.axes
+    )
+    return mc.Model(model._state._replace(axes=(rows, cols)))
