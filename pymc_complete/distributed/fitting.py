@@ -130,4 +130,6 @@ def _connected(client: Any) -> AbstractContextManager[Client]:
         return nullcontext(default_client())
     except ValueError:
         quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-        return Client(set_as_default=False, scheduler_kwargs=quiet, silence_logs=logging.CRITICAL)
+        return Client(
+            host="127.0.0.1", set_as_default=False, scheduler_kwargs=quiet, silence_logs=logging.CRITICAL
+        )

@@ -41,6 +41,10 @@ class Graph:
         """The items of a task's result, so that each can move and spill by itself."""
         return [self.add(getitem, result, index) for index in range(count)]
 
+    def item(self, result: TaskRef, index: int) -> Task:
+        """An item as an argument, which spares the scheduler a task. It is for the same worker's use."""
+        return Task(None, getitem, result, index)
+
     def reduce(self, combine: Callable, results: Sequence[TaskRef], *arguments: Any) -> TaskRef:
         """Combine a few neighbours at a time, in an order that no worker's speed changes."""
         while True:

@@ -5,7 +5,8 @@ column, so they run side by side. A band of the longer side's factor stays with 
 shorter side's bands go round. Here, as in `Blocks`, "row" means the longer side.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from itertools import product
 from operator import getitem
 from typing import Any, NamedTuple
 
@@ -64,28 +65,17 @@ class TiledWorkspace(BandedWorkspace):
         """They were cut at the start."""
 
     def visit(self, visit: Visit, step: float, ridge: Ridge) -> None:
-        graph, (rows, cols) = self.cluster.graph(), map(list, self._ordered(self._factors))
-        for i, j in self._schedule():
+        def arguments(i: int, j: int, factors: list[Any]) -> list[Any]:
             counts = self._at(self._counts, i, j) if ridge.strength else None
-            tile = self._tile(i, j, [rows[i], cols[j]])
-            moved = graph.add(_visit, tile, visit, step, ridge, counts, self.cluster.threads, band=i)
-            rows[i], cols[j] = (graph.add(getitem, moved, side, band=i) for side in (0, 1))
-        futures = graph.submit(rows + cols)
-        self._replace(self._tall, futures[: len(rows)])
-        self._replace(1 - self._tall, futures[len(rows) :])
+            return [self._tile(i, j, factors), visit, step, ridge, counts]
+
+        for side, bands in enumerate(self._go_round(_visit, self._factors, arguments)):
+            self._replace(side, bands)
         self._end_pass()
 
     def direction(self, visit: Visit) -> Bands:
-        graph, size = self.cluster.graph(), self.grid.size
-        rows: list[Any] = [None] * size
-        cols: list[Any] = [None] * size
-        for i, j in self._schedule():
-            moved = graph.add(
-                _direct, self._tile(i, j), visit, [rows[i], cols[j]], self.cluster.threads, band=i
-            )
-            rows[i], cols[j] = (graph.add(getitem, moved, side, band=i) for side in (0, 1))
-        futures = graph.submit(rows + cols)
-        return self._ordered([futures[:size], futures[size:]])
+        nothing = [[None] * self.grid.size] * 2
+        return self._go_round(_direct, nothing, lambda i, j, so_far: [self._tile(i, j), visit, so_far])
 
     def products_along(self, change: Bands) -> np.ndarray:
         size = self.grid.size
@@ -102,9 +92,17 @@ class TiledWorkspace(BandedWorkspace):
     def _errors(self) -> list[Future]:
         return self.cluster.map(_squared_error, self._by_band(), shared=[self.cluster.threads])
 
-    def _schedule(self) -> Iterator[tuple[int, int]]:
-        size = self.grid.size
-        return ((i, (i + diagonal) % size) for diagonal in range(size) for i in range(size))
+    def _go_round(self, task: Callable, start: Bands, arguments: Callable[[int, int, list], list]) -> Bands:
+        """Run `task` on each tile in turn. It takes up its two bands where the tiles before left them."""
+        graph, size = self.cluster.graph(), self.grid.size
+        rows, cols = map(list, self._ordered(start))
+        for diagonal, i in product(range(size), repeat=2):
+            j = (i + diagonal) % size
+            moved = graph.add(task, *arguments(i, j, [rows[i], cols[j]]), self.cluster.threads, band=i)
+            rows[i] = graph.item(moved, 0) if diagonal < size - 1 else graph.add(getitem, moved, 0, band=i)
+            cols[j] = graph.add(getitem, moved, 1, band=i)
+        futures = graph.submit(rows + cols)
+        return self._ordered([futures[:size], futures[size:]])
 
     def _ordered(self, sides: Bands) -> Bands:
         return sides[::-1] if self._tall else sides
