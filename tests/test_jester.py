@@ -162,6 +162,7 @@ def test_paper_values_come_only_with_the_published_data(published, monkeypatch, 
     texts = [capsys.readouterr().out, *((tmp_path / name).read_text() for name in FORMATS[:3])]
     for text in texts:
         assert ("0.987" in text) == published != ("NOT the published" in text)
+    assert ("luck of the splits" in texts[0]) == published
     (row,) = csv.DictReader(texts.pop(2).splitlines())
     assert float(row["nmae"]) == cell["nmae"]
     assert all(f"{cell['nmae']:.4f}" in text and f"{cell['std']:.4f}" in text for text in texts)

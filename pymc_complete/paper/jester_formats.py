@@ -113,4 +113,9 @@ def _notes(table: Table) -> list[str]:
         for cell in table.cells
         if cell.failures
     ]
-    return [*failures, "Seconds are those of one fit on one thread."]
+    notes = [*failures, "Seconds are those of one fit on one thread."]
+    if table.protocol.runs < Protocol().runs and any(cell.paper for cell in table.cells):
+        notes.append(
+            "The paper averages ten runs. With fewer, the luck of the splits moves all solvers together."
+        )
+    return notes
