@@ -7,6 +7,7 @@ import numpy as np
 from pymc_complete.kernels.layout import Lines
 
 _BLOCK_CELLS = 1 << 20
+_GROUP = 32
 
 
 class Recommendations(NamedTuple):
@@ -29,10 +30,21 @@ def top_columns(
         if skip is not None:
             known = skip.take(rows[some])
             block[known.positions(), known.indices] = -np.inf
-        chosen = np.argpartition(block, -n, axis=1)[:, -n:]
-        chosen.sort(axis=1)
+        chosen = np.sort(_largest(block, n), axis=1)
         order = np.argsort(-np.take_along_axis(block, chosen, 1), axis=1, kind="stable")
         best[some] = np.take_along_axis(chosen, order, 1)
         scores[some] = np.take_along_axis(block, best[some], 1)
     offered = scores > -np.inf
     return Recommendations(np.nonzero(offered)[0], best[offered], scores[offered])
+
+
+def _largest(block: np.ndarray, n: int) -> np.ndarray:
+    """The places of each row's `n` largest. They lie in the `n` groups of places with the largest maxima."""
+    (height, width), groups = block.shape, block.shape[1] // _GROUP
+    if groups < 4 * n:
+        return np.argpartition(block, -n, axis=1)[:, -n:]
+    grouped = groups * _GROUP
+    leading = _largest(block[:, :grouped].reshape(height, _GROUP, groups).max(axis=1), n)
+    members = (leading[:, :, None] + np.arange(0, grouped, groups)).reshape(height, -1)
+    places = np.hstack([members, np.tile(np.arange(grouped, width), (height, 1))])
+    return np.take_along_axis(places, _largest(np.take_along_axis(block, places, 1), n), 1)

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_complete as mc
+from pymc_complete.ranking import top_columns
 from tests.support import ignore_data_warnings, matrix, refuse_warnings, whole
 
 pytestmark = refuse_warnings
@@ -105,6 +106,17 @@ def test_recommend_agrees_with_sorting_every_cell(n, skip_known, monkeypatch):
     found = model.recommend(n=n, skip_known=skip_known)
     assert (tuple(found.rows), tuple(found.cols)) == (rows, cols)
     assert_allclose(found.scores, scores)
+
+
+@pytest.mark.parametrize(("width", "n"), [(128, 1), (1311, 10), (9001, 2)])
+def test_the_search_by_groups_finds_the_best_of_many_columns(width, n):
+    rng = np.random.default_rng(width)
+    left, right = rng.integers(-9, 9, (40, 3)).astype(float), rng.integers(-30, 30, (width, 3)).astype(float)
+    right[-1] *= 10  # The last column may belong to no group.
+    scores, found = left @ right.T, top_columns(left, right, np.arange(40), n, None)
+    assert_array_equal(found.scores.reshape(40, n), -np.sort(-scores)[:, :n])
+    assert_array_equal(found.scores, scores[found.rows, found.cols])
+    assert len(set(zip(found.rows, found.cols, strict=True))) == 40 * n
 
 
 def test_recommend_for_chosen_rows_strangers_and_nobody():
