@@ -193,7 +193,10 @@ class Model:
         n, state = whole_number("n", n, 1), self._state
         skip = state.known if skip_known else None
         if skip_known and skip is None:
-            raise ValueError("this model does not hold its known entries; pass skip_known=False")
+            raise ValueError(
+                "this model does not hold its known entries, so it cannot skip them; "
+                "pass skip_known=False, or --include-known on the command line"
+            )
         if skip is not None:
             skip = skip._replace(indptr=np.append(skip.indptr, skip.indptr[-1]))
         if rows is None:
