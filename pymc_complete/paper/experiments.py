@@ -128,7 +128,7 @@ EXPERIMENTS = {
         stopping="never",
     ),
     "f-starts": Experiment(
-        "OS 2.1 from other starts",
+        "Few known entries, from other starts",
         (Panel("Gaussian start", _SCARCE, _SIX, "gaussian"), Panel("SVD start", _SCARCE, _SIX, "svd")),
     ),
     "h-svd": Experiment(

@@ -75,6 +75,11 @@ def _draw_curves(result: Result) -> Figure:
             axes.set_xlabel("seconds" if result.view == "seconds" else "passes")
     for axes in grid.flat:
         _scale(axes, result)
+    if not ratings:  # Leave room for where the bold curves end, and let early spikes run off the top.
+        ends = [
+            np.ravel(line.get_ydata())[-1] for axes in grid.flat for line in axes.lines if line.zorder > 1
+        ]
+        grid[0, 0].set_ylim(top=3 * max(1, *ends))
     grid[0, 0].set_ylabel("relative error, known entries")
     grid[1, 0].set_ylabel("NMAE, held out" if ratings else "relative error, held out")
     legend |= marks
@@ -127,6 +132,8 @@ def _scale(axes: Axes, result: Result) -> None:
     axes.grid(alpha=0.25)
     if result.view == "seconds":
         axes.set_xscale("log")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=True))
     if result.data != "synthetic":  # Errors on ratings span a fraction of a decade, and settle early.
         best = min(np.min(line.get_ydata()) for line in axes.lines)
         axes.set_ylim(0.99 * best, 1.25 * best)

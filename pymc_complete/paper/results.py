@@ -48,6 +48,11 @@ class Run:
             return math.inf
         return next(count for count, error in enumerate(self.test, start=1) if error < RECOVERED)
 
+    @property
+    def time(self) -> float:
+        """The seconds that those passes took, if they were timed."""
+        return self.seconds[int(self.passes) - 1] if self.seconds and self.passes < math.inf else math.inf
+
 
 @dataclass(frozen=True)
 class SeriesResult:
@@ -60,6 +65,10 @@ class SeriesResult:
     @property
     def passes(self) -> float:
         return statistics.median(run.passes for run in self.runs)
+
+    @property
+    def time(self) -> float:
+        return statistics.median(run.time for run in self.runs)
 
     @property
     def train(self) -> float:

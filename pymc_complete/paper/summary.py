@@ -41,6 +41,8 @@ def summary(result: Result) -> str:
                 }
                 if result.view != "map":
                     row["passes"] = "-" if math.isinf(series.passes) else f"{series.passes:g}"
+                if result.view == "seconds":
+                    row["seconds"] = "-" if math.isinf(series.time) else f"{series.time:.2g}"
             else:
                 row["held-out NMAE"] = f"{series.test:.4f}"
             rows.append(row | {"diverged": str(series.n_diverged)})

@@ -28,11 +28,16 @@ def test_a_unbalanced_start_slows_sgd_alone():
 
 
 def test_c_local_information_helps_on_ill_conditioned_data():
+    """At this size mu = 1 blows up on only some seeds, so the worst seed counts, and not the median."""
     (panel,) = EXPERIMENTS["c"].panels
     thin = replace(panel, problem=replace(panel.problem, n_rows=1000, n_cols=1000), series=panel.series[1::2])
-    (series,) = run(replace(EXPERIMENTS["c"], panels=(thin,)), quick=False)
-    assert series["mu = 0.5"].n_recovered == len(SEEDS)
-    assert series["mu = 0.5"].passes < min(series["mu = 1"].passes, 25)
+    (series,) = run(replace(EXPERIMENTS["c"], panels=(thin,)), list(range(6)), quick=False)
+    local, only_global = series["mu = 0.5"].runs, series["mu = 1"].runs
+    assert max(run.passes for run in local) < min(max(run.passes for run in only_global), 22)
+    blow_ups = [
+        sum(number < run.passes for run in runs for number in run.undone) for runs in (local, only_global)
+    ]
+    assert blow_ups[0] == 0 < blow_ups[1]
 
 
 def test_h_scaled_sgd_recovers_where_other_gradient_methods_stall():
