@@ -70,12 +70,13 @@ class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         compile_flags, link_flags = self.openmp_flags()
         if self.compiler.compiler_type != "msvc":
+            compile_flags += ["-Wno-psabi"]  # Wide vectors pass only between inlined functions.
             if CHECKED:
                 sanitise = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
                 compile_flags += ["-O1", "-DCHECKED", *sanitise]
                 link_flags += sanitise
             else:
-                compile_flags += ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-Wno-psabi"]
+                compile_flags += ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv"]
                 compile_flags += ["--param=max-completely-peeled-insns=1500"]
         for extension in self.extensions:
             extension.extra_compile_args += compile_flags
