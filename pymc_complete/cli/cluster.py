@@ -1,6 +1,7 @@
 """The fit command on a Dask cluster, whose workers read the Parquet files themselves."""
 
 import argparse
+import logging
 from typing import Any
 
 import pymc_complete as mc
@@ -42,6 +43,7 @@ def fit_on_cluster(options: argparse.Namespace, settings: dict[str, Any]) -> mc.
     frame = three_columns(frame, [name and names[find_column(layout, name, f)] for f, name in stated.items()])
     rows, cols, values = columns = list(frame.columns)
     say(f"{options.file}: Parquet, rows {quoted(rows)}, columns {quoted(cols)}, values {quoted(values)}")
+    logging.getLogger("asyncio").disabled = True  # After Ctrl-C it prints a traceback for each wait.
     try:
         model = fit(
             frame.dropna(subset=[values]),

@@ -66,6 +66,7 @@ def partition(
         counts = [np.bincount(*tally, axis.size) for tally, axis in zip(tallies, axes, strict=True)]
     grid, tall = Grid.of(counts, size), int(axes[1].size > axes[0].size)
 
+    cluster.settle()  # Not sooner: workers may have been on their way while the source was read.
     graph, shape = cluster.graph(), (axes[0].size, axes[1].size)
     named = None if axes[0].ids is None else whole
     dealt = [graph.items(graph.add(_deal, one, named, grid, tall), grid.size) for one in partitions]

@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import Any
 
 from distributed import Client, default_client
+from distributed.comm import resolve_address
 from distributed.deploy import Cluster as DaskCluster
 from numpy.typing import DTypeLike
 
@@ -122,6 +123,11 @@ def _connected(client: Any) -> AbstractContextManager[Client]:
     """The user's client stays open. One that is opened here is closed."""
     if isinstance(client, Client):
         return nullcontext(client)
+    if isinstance(client, str):
+        try:
+            resolve_address(client)  # A Client that fails on its address hangs when it is deleted.
+        except (ValueError, OSError) as error:
+            raise ValueError(f"{client!r} is not a scheduler's address, tcp://HOST:PORT: {error}") from None
     if isinstance(client, str | DaskCluster):
         return Client(client, set_as_default=False)
     if client is not None:

@@ -87,7 +87,11 @@ class Cluster:
 
     def __init__(self, client: Client, threads: int | None) -> None:
         self.client, self.threads = client, threads
-        self._homes = sorted(client.nthreads())
+        self._homes: list[str] = []
+
+    def settle(self) -> None:
+        """From now on, share the bands among the workers that there are."""
+        self._homes = sorted(self.client.nthreads())
 
     def graph(self) -> Graph:
         return Graph(self.client, self._homes)

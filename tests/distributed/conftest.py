@@ -18,6 +18,7 @@ def forked_workers():
     method = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
     with (
         dask.config.set({"distributed.worker.multiprocessing-method": method}),
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),  # Wait for every restart.
         mock.patch.dict(os.environ),  # Dask sets OMP_NUM_THREADS in it.
     ):
         get_mp_context().set_forkserver_preload(["pymc_complete.distributed", "pyarrow.parquet"])

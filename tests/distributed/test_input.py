@@ -147,6 +147,8 @@ def test_bad_entries(client, triplets, options, error, message):
         ({"source": "no/such.parquet"}, FileNotFoundError, "no Parquet files at"),
         ({"source": "no/such/*.parquet"}, FileNotFoundError, "no Parquet files at"),
         ({"source": __file__}, ValueError, "as Parquet"),
+        ({"client": "127.0.0.1:x"}, ValueError, "not a scheduler's address"),
+        ({"client": "127.0.0.1"}, ValueError, "not a scheduler's address"),
         ({}, TypeError, "client must be"),
     ],
 )
