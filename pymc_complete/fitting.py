@@ -91,5 +91,6 @@ def fit(
             "if it lists (row, column, value) records, pass Entries(rows, cols, values)"
         )
     problem = Local(entries, borrowed=sparse.issparse(X) and X.format == "csr")
+    problem.summary.warn_of_outlier(entries)
     start = start_from(init._state if isinstance(init, Model) else init, entries.row_axis, entries.col_axis)
     return Model(train(problem, plan, start, began, callback and (lambda state: callback(Model(state)))))

@@ -236,9 +236,14 @@ class Model:
         paper's solvers make at most 20 passes. If the update raises, the model is as it was.
         """
         on_state = (lambda state: callback(Model(state))) if callable(callback) else callback
-        self._adopt(
-            online.updated(self._state, Entries.from_matrix(X), max_iter, tol, n_threads, on_state, progress)
-        )
+        newer = Entries.from_matrix(X)
+        if isinstance(X, np.ndarray | list) and np.less(newer.shape, self.shape).any():
+            raise ValueError(
+                f"the array is {newer.shape[0]} x {newer.shape[1]}, so it would overwrite the corner of the "
+                f"{self.shape[0]} x {self.shape[1]} matrix; put new rows below the old ones, which may be "
+                "all NaN, or pass Entries"
+            )
+        self._adopt(online.updated(self._state, newer, max_iter, tol, n_threads, on_state, progress))
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -74,6 +74,18 @@ class Summary(NamedTuple):
                 "so they cannot determine the cells between groups"
             )
 
+    def warn_of_outlier(self, entries: Entries) -> None:
+        """Of a value 20 standard deviations out that alone makes up a twentieth of the variance."""
+        ends = int(entries.values.argmin()), int(entries.values.argmax())
+        gap, place = max((abs(float(entries.values[end]) / 2 - self.mean / 2), end) for end in ends)
+        if self.deviation and (distance := gap / self.deviation * 2) > max(20, math.sqrt(len(entries) / 20)):
+            row = entries.row_axis.name(int(np.searchsorted(entries.indptr, place, "right")) - 1)
+            warn(
+                f"the value at (row {row!r}, column {entries.col_axis.name(entries.indices[place])!r}) is "
+                f"{distance:.0f} standard deviations from the mean, and may spoil the whole fit; "
+                "remove it if it is a mistake or a code for a gap, or take logarithms of heavy-tailed values"
+            )
+
     def warn_if_too_few(self, rank: int, regularised: bool) -> None:
         n_rows, n_cols = (int(np.count_nonzero(counts)) for counts in self.counts)
         reachable = min(rank, n_rows, n_cols)

@@ -12,6 +12,7 @@ from pymc_complete.summary import Summary
 from pymc_complete.workspace import Units
 
 _PROBES = 20_000
+_MOST_OVER_HARMONIC = 1.25
 
 
 class Offer(NamedTuple):
@@ -100,7 +101,9 @@ def probed_lines(summary: Summary) -> np.ndarray:
 
 
 def normalised(weights: np.ndarray, counts: np.ndarray) -> float:
-    mean = float(weights.mean(dtype=np.float64, where=counts > 0))
+    """The mean is held near the harmonic mean, or lines that fit exactly would drag the noise to zero."""
+    used = weights[counts > 0].astype(np.float64)
+    mean = float(min(used.mean(), _MOST_OVER_HARMONIC / np.mean(1 / used)))
     weights /= mean
     return mean
 

@@ -178,3 +178,11 @@ def test_an_earlier_model_of_a_larger_matrix_is_refused():
     X = matrix()[0]
     with pytest.raises(ValueError, match="init has 60 rows, but the matrix has only 50"):
         mc.fit(X[:50], solver="als", init=mc.fit(X, 3, "als"))
+
+
+@pytest.mark.parametrize("value", [999, -999])
+def test_a_wild_value_is_named(value):
+    X = matrix()[0].copy()
+    X[7, 3] = value
+    with pytest.warns(mc.DataWarning, match=r"\(row 7, column 3\) is \d+ standard deviations"):
+        mc.fit(X, max_iter=2)

@@ -144,3 +144,11 @@ def test_a_failed_update_changes_nothing():
     with pytest.raises(TypeError, match="callback must be"):
         model.update(frame, callback=3)
     assert_array_equal(whole(model, return_std=True), before)
+
+
+def test_an_array_of_new_rows_alone_cannot_overwrite_old_rows():
+    X = matrix()[0]
+    model = mc.fit(X[:40])
+    with pytest.raises(ValueError, match="put new rows below the old ones"):
+        model.update(X[40:])
+    assert model.update(np.vstack([np.nan * X[:40], X[40:]])).shape == X.shape

@@ -19,7 +19,7 @@ _ROLES = {
         "artist article question game anime business"
     ),
     "value": _set(
-        "value values val rating ratings score stars vote grade count plays playcount quantity data"
+        "value values val rating ratings score stars overall vote grade count plays playcount quantity data"
     ),
 }
 _ID_WORDS = _set("id ids uid uuid key code zip zipcode postcode fips sku isbn phone nr")

@@ -23,6 +23,7 @@ _HELD_SWEEPS, _HELD_NOISE = 3, 0.3  # How long new directions are sheltered, and
 _SETTLED, _CONVERGED = 2e-3, 5e-5  # Mean squared changes of the predictions in a sweep, over the noise.
 _DEAD, _STRONG = 3e-3, 1.0  # Strengths of a direction.
 _RETRY = 0.1  # Once the noise has fallen this far, directions that it hid may show.
+_NARROWEST_PRIOR = 1e-4  # Of the noise. Dead directions would shrink until the prior could not be inverted.
 _SINGLE_PRECISION_NOISE, _LEAST_NOISE = 1e-3, 1e-13
 
 
@@ -207,7 +208,8 @@ class Variational:
         return sums / sums[fixed, fixed]
 
     def _learn_prior(self, side: int, moments: np.ndarray) -> None:
-        self.populations[side] = self._mean(side, self.short.records.unpack(moments))
+        population = self._mean(side, self.short.records.unpack(moments))
+        self.populations[side] = _definite(population, _NARROWEST_PRIOR * self.noise)
 
     def _prior(self, side: int) -> np.ndarray:
         return prior_record(self.short.records, self.populations[side], side, self.short.records.dtype)
@@ -228,7 +230,7 @@ def _alive(strengths: np.ndarray) -> int:
     return int(np.count_nonzero(strengths > _DEAD))
 
 
-def _definite(matrix: np.ndarray) -> np.ndarray:
-    """A symmetric matrix without the negative part that rounding gave it."""
+def _definite(matrix: np.ndarray, least: float = 0.0) -> np.ndarray:
+    """A symmetric matrix without the negative part that rounding gave it, or eigenvalues below `least`."""
     values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.maximum(values, 1e-13 * abs(values).max())) @ vectors.T
+    return (vectors * np.maximum(values, max(least, 1e-13 * abs(values).max()))) @ vectors.T
