@@ -1,6 +1,7 @@
 """The "bayes" solver at work: its start, its sweeps, and how it finds the rank and stops."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -232,5 +233,9 @@ def _alive(strengths: np.ndarray) -> int:
 
 def _definite(matrix: np.ndarray, least: float = 0.0) -> np.ndarray:
     """A symmetric matrix without the negative part that rounding gave it, or eigenvalues below `least`."""
+    least = max(least, 1e-13 * abs(matrix).max())
+    with suppress(np.linalg.LinAlgError):  # Spares `eigh`, which wakes BLAS's threads to compete with ours.
+        np.linalg.cholesky(matrix - least * np.eye(len(matrix)))
+        return matrix
     values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.maximum(values, max(least, 1e-13 * abs(values).max()))) @ vectors.T
+    return (vectors * np.maximum(values, least)) @ vectors.T
