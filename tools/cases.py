@@ -123,23 +123,18 @@ def _jester(options: Options) -> Problem:
 Source = Callable[[Options], Problem]
 
 
-def libmf_pass(options: Options, source: Source = _jester) -> Iterator[Row]:
+def libmf_pass(options: Options, source: Source = _jester, ridge: bool = False) -> Iterator[Row]:
     """One more pass of Scaled-SGD against LIBMF's"""
     problem = source(options)
-    for rank, threads, name in options.grid():
-        pair = options.lineup(problem.scaled_sgd(rank, threads), problem.libmf(rank, threads))
-        figures = one_more_pass(pair, problem.passes, options.repeats)
-        yield _versus(f"Scaled-SGD pass, {problem.name}, {name}", figures, faster=3)
-
-
-def ridge_pass(options: Options) -> Iterator[Row]:
-    """One more pass of Scaled-SGD with LIBMF's ridge, which brings its error close to LIBMF's"""
-    problem = _jester(options)
-    solver = mc.ScaledSGD(ridge=problem.sgd_ridge, weighted=True)
+    solver: str | mc.ScaledSGD = "scaled-sgd"
+    work, target = "Scaled-SGD pass", {"faster": 3}
+    if ridge:
+        solver = mc.ScaledSGD(ridge=problem.sgd_ridge, weighted=True)
+        work, target = f"{work} with a ridge", {}
     for rank, threads, name in options.grid():
         pair = options.lineup(problem.ours("Scaled-SGD", solver, rank, threads), problem.libmf(rank, threads))
         figures = one_more_pass(pair, problem.passes, options.repeats)
-        yield _versus(f"Scaled-SGD pass with a ridge, {problem.name}, {name}", figures)
+        yield _versus(f"{work}, {problem.name}, {name}", figures, **target)
 
 
 def sgd_pass(options: Options, source: Source = _jester) -> Iterator[Row]:
@@ -376,7 +371,7 @@ _on_large = partial(_variant, difference="on 10 million entries with skewed coun
 CASES: dict[str, Case] = {
     "pass": libmf_pass,
     "pass-large": _on_large(libmf_pass),
-    "ridge": ridge_pass,
+    "ridge": _variant(libmf_pass, "on Jester with LIBMF's ridge, which gives about its error", ridge=True),
     "sgd": sgd_pass,
     "sgd-large": _on_large(sgd_pass),
     "table-1": table_one,

@@ -31,6 +31,7 @@ from pymc_complete.cli.solving import choose_solver
 from pymc_complete.datasets import rmse
 from pymc_complete.paper.console import at_least
 from tools.machine import describe
+from tools.memory import resident_bytes
 from tools.skewed import RANK, skewed, usual_shape
 
 _COLUMNS = ["row", "column", "value"]
@@ -172,7 +173,7 @@ def _loopback_traffic() -> Iterator[list[tuple[float, int]]]:
 
 
 def _peak_megabytes() -> int:
-    return int(re.findall(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())[0]) * 1024 // 10**6
+    return resident_bytes("VmHWM") // 10**6
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

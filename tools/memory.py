@@ -22,13 +22,13 @@ def measure(n_entries: int, form: str, rank: int, passes: int) -> tuple[float, f
     warnings.simplefilter("ignore", mc.DataWarning)
     ctypes.CDLL(None).malloc_trim(0)  # Or the fit could reuse freed memory unseen.
     Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
-    before, start = _resident_bytes("VmRSS"), time.perf_counter()
+    before, start = resident_bytes("VmRSS"), time.perf_counter()
     model = mc.fit(train, rank, "scaled-sgd", max_iter=passes, tol=0)
     seconds = time.perf_counter() - start
-    extra = _resident_bytes("VmHWM") - before - model.left.nbytes - model.right.nbytes
+    extra = resident_bytes("VmHWM") - before - model.left.nbytes - model.right.nbytes
     test = test.tocoo()
     return extra / n_entries, seconds, rmse(test.data, model.predict(test.row, test.col, unknown="ignore"))
 
 
-def _resident_bytes(field: str) -> int:
+def resident_bytes(field: str) -> int:
     return 1024 * int(re.findall(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())[0])

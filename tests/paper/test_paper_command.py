@@ -10,8 +10,8 @@ from pymc_complete.paper.claims import CLAIMS, claims_as_markdown, claims_as_tex
 from pymc_complete.paper.experiments import EXPERIMENTS
 from pymc_complete.paper.results import Run, read_result
 from tests.datasets.support import jester_rows, made_up_ratings, workbook
+from tests.support import ROOT
 
-ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "datasets" / "paper"
 OUT = Path("paper-results")
 
