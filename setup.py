@@ -16,6 +16,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path("pymc_complete/kernels")
+MEMORYVIEWS = "pymc_complete.kernels._builds.memoryviews"  # Their support code, compiled once for all.
 GENERATED = Path("build/cython")
 CHECKED = os.environ.get("PYMC_COMPLETE_CHECKED") == "1"
 
@@ -29,18 +30,25 @@ if sysconfig.get_platform().endswith("x86_64") and "arm64" not in os.environ.get
 def extensions() -> list[Extension]:
     """Translate every .pyx to C once, and compile that through a one-line file per build."""
     translated = cythonize(
-        [Extension(f"pymc_complete.kernels.{p.stem}", [str(p)]) for p in sorted(KERNELS.glob("*.pyx"))],
+        [
+            Extension(MEMORYVIEWS, []),
+            *(Extension(f"pymc_complete.kernels.{p.stem}", [str(p)]) for p in sorted(KERNELS.glob("*.pyx"))),
+        ],
+        shared_utility_qualified_name=MEMORYVIEWS,
         build_dir=str(GENERATED),
         compiler_directives={
             "language_level": 3,
             "binding": False,
             "cdivision": True,
-            "boundscheck": CHECKED,
+            "boundscheck": False,
             "wraparound": False,
         },
     )
     found = []
     for kernel in translated:
+        if kernel.name == MEMORYVIEWS:
+            found.append(kernel)
+            continue
         name = kernel.name.rpartition(".")[2]
         for instructions, flags in INSTRUCTION_SETS.items():
             for precision, c_type in PRECISIONS.items():

@@ -2,15 +2,16 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pymc_complete.entries import Entries
-from pymc_complete.fitting import fit
-from pymc_complete.model import Model, load
+from pymc_complete import _moved
+from pymc_complete._utils.warn import DataWarning
+from pymc_complete.data.entries import Entries
+from pymc_complete.impute.tables import complete
+from pymc_complete.model.fitting import fit
+from pymc_complete.model.result import Model, load
 from pymc_complete.solvers import ALS, CCD, SGD, Bayes, Grouse, Loreta, ScaledSGD
-from pymc_complete.summary import DataWarning
-from pymc_complete.tables import complete
 
 if TYPE_CHECKING:
-    from pymc_complete.imputer import LowRankImputer as LowRankImputer
+    from pymc_complete.impute.imputer import LowRankImputer as LowRankImputer
 
 __version__ = "0.1.0"
 
@@ -33,7 +34,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "LowRankImputer":  # It needs scikit-learn, which is optional and slow to import.
-        from pymc_complete.imputer import LowRankImputer
+        from pymc_complete.impute.imputer import LowRankImputer
 
         return LowRankImputer
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _moved.old_attribute(__name__, name)

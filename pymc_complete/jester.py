@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_complete._utils.console import at_least, check_writable, exit_status, write_text
 from pymc_complete.datasets.jester import JesterUnavailableError, load_jester
 from pymc_complete.datasets.jester_format import ratings_digest
-from pymc_complete.paper.console import add_shared_options, at_least, check_writable, exit_status, write_text
+from pymc_complete.paper.flags import add_shared_options
 from pymc_complete.paper.jester_formats import FILE_FORMATS, as_text
-from pymc_complete.paper.jester_protocol import QUICK, Protocol, Source, generated_ratings, source_of
+from pymc_complete.paper.jester_protocol import QUICK, Protocol, Provenance, generated_ratings, source_of
 from pymc_complete.paper.jester_table import compute_table
 from pymc_complete.paper.journal import Journal
 from pymc_complete.paper.lineup import LABELS
@@ -84,7 +85,7 @@ def _protocol(options: argparse.Namespace) -> Protocol:
     return replace(base, runs=options.runs or base.runs, seed=options.seed, **distinct)
 
 
-def _ratings(options: argparse.Namespace) -> tuple[NDArray[np.float64], Source]:
+def _ratings(options: argparse.Namespace) -> tuple[NDArray[np.float64], Provenance]:
     patience: dict = {"timeout": _QUICK_TIMEOUT, "retries": 0} if options.quick else {}
     try:
         ratings = load_jester(path=options.data, progress=not options.quiet, **patience)

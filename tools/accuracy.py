@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 import pymc_complete as mc
+from pymc_complete._utils.console import at_least, check_writable
 from pymc_complete.datasets import nmae, rmse
-from pymc_complete.paper.console import at_least, check_writable
 from pymc_complete.paper.grids import markdown_grid
 from tools import data, machine, records
 from tools.command import exit_status, known_names, require_peers

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import pymc_complete as mc
-from pymc_complete.paper.console import at_least, check_writable
+from pymc_complete._utils.console import at_least, check_writable
 from tools import machine, records, report
 from tools.cases import CASES, Options
 from tools.command import exit_status, known_names, require_peers

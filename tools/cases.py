@@ -120,10 +120,10 @@ def _jester(options: Options) -> Problem:
     return Problem("Jester", train, score, passes=(2, 22), sweeps=(2, 8), sgd_ridge=0.3, als_ridge=300)
 
 
-Source = Callable[[Options], Problem]
+Loader = Callable[[Options], Problem]
 
 
-def libmf_pass(options: Options, source: Source = _jester, ridge: bool = False) -> Iterator[Row]:
+def libmf_pass(options: Options, source: Loader = _jester, ridge: bool = False) -> Iterator[Row]:
     """One more pass of Scaled-SGD against LIBMF's"""
     problem = source(options)
     solver: str | mc.ScaledSGD = "scaled-sgd"
@@ -137,7 +137,7 @@ def libmf_pass(options: Options, source: Source = _jester, ridge: bool = False) 
         yield _versus(f"{work}, {problem.name}, {name}", figures, **target)
 
 
-def sgd_pass(options: Options, source: Source = _jester) -> Iterator[Row]:
+def sgd_pass(options: Options, source: Loader = _jester) -> Iterator[Row]:
     """One more pass of Scaled-SGD against our plain SGD's"""
     problem = source(options)
     for rank, threads, name in options.grid():
@@ -154,7 +154,7 @@ def table_one(options: Options) -> Iterator[Row]:
     yield _versus(f"Table I pass, {problem.name}, float64, b = r = 7, 1 thread", figures, at_most=2)
 
 
-def als_sweep(options: Options, source: Source = _jester) -> Iterator[Row]:
+def als_sweep(options: Options, source: Loader = _jester) -> Iterator[Row]:
     """One more ALS sweep against cmfrec's"""
     problem = source(options)
     for rank, threads, name in options.grid():

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pymc_complete.data.entries import Entries
 from pymc_complete.datasets import load_jester, split_entries, split_per_user
-from pymc_complete.entries import Entries
 
 Split = tuple[Entries, Entries]
 

@@ -27,9 +27,9 @@ import pyarrow as pa
 from pyarrow import parquet
 
 import pymc_complete as mc
+from pymc_complete._utils.console import at_least
 from pymc_complete.cli.solving import choose_solver
 from pymc_complete.datasets import rmse
-from pymc_complete.paper.console import at_least
 from tools.machine import describe
 from tools.memory import resident_bytes
 from tools.skewed import RANK, skewed, usual_shape

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from pymc_complete.entries import Entries
+from pymc_complete.data.entries import Entries
 
 Predict = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Fit = Callable[[], Predict]

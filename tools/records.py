@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from pymc_complete.atomic import replacing
+from pymc_complete._utils.atomic import replacing
 
 
 def read(file: Path) -> dict[str, Any]:

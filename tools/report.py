@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from pymc_complete.atomic import replacing
+from pymc_complete._utils.atomic import replacing
 from pymc_complete.paper.grids import markdown_grid
 
 PEER_NAMES = ("LIBMF", "cmfrec", "Surprise")

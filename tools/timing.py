@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pymc_complete.data.entries import Entries
 from pymc_complete.datasets import rmse
-from pymc_complete.entries import Entries
 from tools.peers import Fit, Predict
 from tools.report import Figure
 

@@ -20,7 +20,7 @@ from tools.peers import PEERS
 from tools.timing import stopwatch
 
 Settings = dict[str, Any]
-Grid = dict[str, Sequence[Any]]
+SearchSpace = dict[str, Sequence[Any]]
 
 TUNED = Path(__file__).with_name("tuned_peers.json")
 _LEAST_GAIN = 1e-4  # Relative. A smaller one is noise, and not worth a slower setting.
@@ -36,8 +36,12 @@ def _steps(low: float, high: float) -> list[float]:
 
 _RANKS = (4, 8, 16, 32, 64, 128, 256)
 _PASSES = (5, 10, 20, 40, 80, 160)
-_LIBMF: Grid = {"ridge": _steps(0.01, 3), "step": _steps(0.01, 0.5), "centre": ("none", "mean", "biases")}
-GRIDS: dict[str, Grid] = {
+_LIBMF: SearchSpace = {
+    "ridge": _steps(0.01, 3),
+    "step": _steps(0.01, 0.5),
+    "centre": ("none", "mean", "biases"),
+}
+GRIDS: dict[str, SearchSpace] = {
     "libmf": _LIBMF | {"rank": _RANKS, "passes": _PASSES},
     "libmf-32x20": _LIBMF | {"rank": (32,), "passes": (20,)},
     "cmfrec": {
@@ -71,7 +75,7 @@ def tuned(name: str, peer: str) -> Settings:
 
 
 def descend(
-    error: Callable[[Settings], float], grid: Grid, start: Settings, seconds: float = math.inf
+    error: Callable[[Settings], float], grid: SearchSpace, start: Settings, seconds: float = math.inf
 ) -> dict[str, Any]:
     """Search `grid` from `start`, until no step helps ("settled") or `seconds` of CPU are spent."""
     deadline = time.process_time() + seconds

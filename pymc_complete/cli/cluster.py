@@ -7,10 +7,10 @@ from typing import Any
 import pymc_complete as mc
 from pymc_complete.cli.models import TextIds
 from pymc_complete.cli.outputs import say
+from pymc_complete.data.ids import IdIndex
 from pymc_complete.files.errors import FileError, quoted, require
 from pymc_complete.files.grid import Layout
 from pymc_complete.files.names import find_column
-from pymc_complete.ids import Axis
 
 _LOCAL_FLAGS = ("keep", "numeric", "missing", "header", "skip", "separator", "decimal", "encoding", "sheet")
 
@@ -63,6 +63,7 @@ def fit_on_cluster(options: argparse.Namespace, settings: dict[str, Any]) -> mc.
 def _with_text_ids(model: mc.Model) -> mc.Model:
     """As the local command saves them."""
     rows, cols = (
-        Axis(axis.what, axis.size, TextIds(axis.what, axis.size, axis.ids).ids) for axis in model._state.axes
+        IdIndex(axis.what, axis.size, TextIds(axis.what, axis.size, axis.ids).ids)
+        for axis in model._state.axes
     )
     return mc.Model(model._state._replace(axes=(rows, cols)))

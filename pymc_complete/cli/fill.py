@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 import pymc_complete as mc
-from pymc_complete.cli.holdout import expected_errors, have_like_units, spreads
 from pymc_complete.cli.outputs import add_output_flag, check_outputs, rounded, say, writing
 from pymc_complete.cli.reading import add_file_flags, add_table_flags, open_file, table_of
 from pymc_complete.cli.solving import add_fit_flags, fit_options
 from pymc_complete.files.errors import counted, warn
 from pymc_complete.files.table import Table
 from pymc_complete.files.writing import check_format
+from pymc_complete.impute.holdout import expected_errors, have_like_units, spreads
 
 _MOST_COLUMNS_LISTED = 20
 
@@ -37,7 +37,7 @@ def run(options: argparse.Namespace) -> None:
     check_outputs(names, [options.file])
     for name in names:
         check_format(name)
-    if options.std and not options.solver.learns_rank:
+    if options.std and not options.solver.solver._gives_std:
         raise ValueError("--std needs the solver bayes: the others give no standard deviation")
     settings = fit_options(options, options.solver) | {"standardize": not options.same_units}
 

@@ -4,12 +4,12 @@ import numpy as np
 
 import pymc_complete as mc
 from pymc_complete.cli.outputs import rounded
+from pymc_complete.data.ids import IdIndex
 from pymc_complete.files.cells import text_of
 from pymc_complete.files.errors import listed, quoted
-from pymc_complete.ids import Axis
 
 
-class TextIds(Axis):
+class TextIds(IdIndex):
     """A model saved from Python may have other ids, or only positions, which count from 0."""
 
     ids: np.ndarray

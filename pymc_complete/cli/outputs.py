@@ -10,10 +10,10 @@ from stat import S_ISREG
 
 import numpy as np
 
-from pymc_complete.atomic import replacing
+from pymc_complete._utils.atomic import replacing
+from pymc_complete._utils.console import check_writable
 from pymc_complete.files.errors import FileError
 from pymc_complete.files.writing import Frame, write_frame
-from pymc_complete.paper.console import check_writable
 
 
 def say(message: str) -> None:

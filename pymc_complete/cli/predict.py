@@ -8,11 +8,11 @@ import numpy as np
 from pymc_complete.cli.models import TextIds, examples, load_model, tidied
 from pymc_complete.cli.outputs import add_output_flag, check_outputs, say, write_columns
 from pymc_complete.cli.reading import add_field_flags, add_file_flags, open_file
+from pymc_complete.data.ids import UNKNOWN
 from pymc_complete.files.cells import Column
 from pymc_complete.files.errors import FileError, counted, warn
 from pymc_complete.files.ratings import Pairs, read_pairs
 from pymc_complete.files.writing import check_format
-from pymc_complete.ids import UNKNOWN
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,14 +5,14 @@ import codecs
 from contextlib import AbstractContextManager
 from dataclasses import fields
 
+from pymc_complete._utils.console import at_least
 from pymc_complete.cli.outputs import say
-from pymc_complete.entries import DuplicateError, Entries
+from pymc_complete.data.entries import DuplicateError, Entries
 from pymc_complete.files.fields import holds_ratings
 from pymc_complete.files.grid import Grid, ReadOptions
 from pymc_complete.files.ratings import read_ratings, repeated_pair
 from pymc_complete.files.reading import open_grid
 from pymc_complete.files.table import Table, read_table
-from pymc_complete.paper.console import at_least
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}

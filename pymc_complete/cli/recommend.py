@@ -4,13 +4,13 @@ import argparse
 
 import numpy as np
 
+from pymc_complete._utils.console import at_least
 from pymc_complete.cli.models import examples, load_model, tidied
 from pymc_complete.cli.outputs import add_output_flag, check_outputs, write_columns
+from pymc_complete.data.ids import UNKNOWN
 from pymc_complete.files.cells import trimmed
 from pymc_complete.files.errors import FileError
 from pymc_complete.files.writing import check_format
-from pymc_complete.ids import UNKNOWN
-from pymc_complete.paper.console import at_least
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

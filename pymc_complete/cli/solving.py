@@ -5,7 +5,7 @@ import sys
 from dataclasses import dataclass, fields
 from typing import Any
 
-from pymc_complete.paper.console import at_least
+from pymc_complete._utils.console import at_least
 from pymc_complete.solvers import SOLVERS, Solver
 
 _WORDS = {"true": True, "false": False}
@@ -20,7 +20,7 @@ class Choice:
 
     @property
     def learns_rank(self) -> bool:
-        return self.solver.name == "bayes"
+        return self.solver._learns_rank
 
 
 def choose_solver(text: str) -> Choice:
@@ -82,7 +82,9 @@ def fit_options(
     rank = options.rank or (None if choice.learns_rank else default_rank)
     if rank is None and not choice.learns_rank:
         raise ValueError(f"the solver {choice.solver.name} needs --rank. Only bayes finds the rank by itself")
-    extras = {"offset": True, "biases": True} if options.biases and not choice.learns_rank else {}
+    extras = (
+        {"offset": True, "biases": True} if options.biases and not choice.solver._always_has_biases else {}
+    )
     return extras | {
         "rank": rank,
         "solver": choice.solver if ":" in choice.text else choice.solver.name,  # its defaults suit the call

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pymc_complete as mc
-from pymc_complete.cli.holdout import have_like_units, hideable, spreads, without
 from pymc_complete.datasets import rmse, split_entries
+from pymc_complete.impute.holdout import have_like_units, hideable, spreads, without
 
 
 class Score(NamedTuple):

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_complete.atomic import replacing
-from pymc_complete.checks import finite_number, whole_number
+from pymc_complete._utils.atomic import replacing
+from pymc_complete._utils.checks import finite_number, whole_number
 from pymc_complete.datasets.cache import cache_folder
 from pymc_complete.datasets.jester_format import PARTS, check_published, published_part, read_ratings
 

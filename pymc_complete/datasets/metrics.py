@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pymc_complete.checks import finite_number
+from pymc_complete._utils.checks import finite_number
 
 
 def nmae(truth: ArrayLike, predicted: ArrayLike, spread: float = 20.0) -> float:

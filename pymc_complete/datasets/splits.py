@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pymc_complete.checks import finite_number, whole_number
-from pymc_complete.entries import Entries
+from pymc_complete._utils.checks import finite_number, whole_number
+from pymc_complete.data.entries import Entries
 
 
 def split_per_user(X: Any, n_test: int = 2, *, random_state: int | None = 0) -> tuple[Entries, Entries]:

@@ -6,8 +6,8 @@ A cell is the number row * n_cols + column, and a set of cells is a sorted array
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_complete.checks import finite_number, whole_number
-from pymc_complete.entries import Entries
+from pymc_complete._utils.checks import finite_number, whole_number
+from pymc_complete.data.entries import Entries
 
 Cells = NDArray[np.int64]
 

@@ -7,11 +7,12 @@ import numpy as np
 from distributed import Future
 from scipy import sparse
 
+from pymc_complete._utils.arrays import Positions
+from pymc_complete.data.entries import Duplicates, Entries
+from pymc_complete.data.ids import IdIndex
 from pymc_complete.distributed.source import Partition, Tally, add_tallies, read, tallies_of
 from pymc_complete.distributed.tasks import Cluster
-from pymc_complete.entries import Duplicates, Entries
-from pymc_complete.ids import Axis, Positions
-from pymc_complete.kernels.layout import Lines
+from pymc_complete.kernels.layout import CompressedMatrix
 
 MOST_BANDS = 1024
 _ENTRIES_A_CUBE = 300_000
@@ -19,7 +20,7 @@ _ENTRIES_A_CUBE = 300_000
 Piece = tuple[Positions, Positions, np.ndarray]
 
 
-class Grid(NamedTuple):
+class Banding(NamedTuple):
     """Both sides cut into as many bands, about equally full. A tile is where two bands cross."""
 
     edges: tuple[np.ndarray, np.ndarray]
@@ -50,9 +51,13 @@ class Grid(NamedTuple):
 
 
 def partition(
-    cluster: Cluster, frame: Any, axes: tuple[Axis, Axis] | None, size: int | None, duplicates: Duplicates
-) -> tuple[tuple[Axis, Axis], Grid, list[Future]]:
-    """The matrix's axes, its grid, and the future `Lines` of each band. The client sees only the ids."""
+    cluster: Cluster,
+    frame: Any,
+    axes: tuple[IdIndex, IdIndex] | None,
+    size: int | None,
+    duplicates: Duplicates,
+) -> tuple[tuple[IdIndex, IdIndex], Banding, list[Future]]:
+    """The matrix's axes, its banding, and each band's future entries. The client sees only the ids."""
     partitions, graph = read(cluster.client, frame, axes), cluster.graph()
     [whole] = graph.submit([graph.reduce(add_tallies, [graph.add(tallies_of, one) for one in partitions])])
     tallies: tuple[Tally, Tally] = whole.result()
@@ -60,35 +65,37 @@ def partition(
         raise ValueError("the source has no known entries")
     if axes is None:
         rows, cols = (tally.ids for tally in tallies)
-        axes = Axis("row", len(rows), rows), Axis("column", len(cols), cols)
+        axes = IdIndex("row", len(rows), rows), IdIndex("column", len(cols), cols)
         counts = [tally.counts for tally in tallies]
     else:
         counts = [np.bincount(*tally, axis.size) for tally, axis in zip(tallies, axes, strict=True)]
-    grid, tall = Grid.of(counts, size), int(axes[1].size > axes[0].size)
+    banding, tall = Banding.of(counts, size), int(axes[1].size > axes[0].size)
 
     cluster.settle()  # Not sooner: workers may have been on their way while the source was read.
     graph, shape = cluster.graph(), (axes[0].size, axes[1].size)
     named = None if axes[0].ids is None else whole
-    dealt = [graph.items(graph.add(_deal, one, named, grid, tall), grid.size) for one in partitions]
+    dealt = [graph.items(graph.add(_deal, one, named, banding, tall), banding.size) for one in partitions]
     bands = [
         graph.add(_sort_band, list(pieces), named, shape, tall, span, duplicates, band=band)
-        for band, (span, *pieces) in enumerate(zip(grid.spans(tall), *dealt, strict=True))
+        for band, (span, *pieces) in enumerate(zip(banding.spans(tall), *dealt, strict=True))
     ]
-    return axes, grid, graph.submit(bands)
+    return axes, banding, graph.submit(bands)
 
 
-def _deal(part: Partition, named: tuple[Tally, Tally] | None, grid: Grid, tall: int) -> list[Piece | None]:
+def _deal(
+    part: Partition, named: tuple[Tally, Tally] | None, banding: Banding, tall: int
+) -> list[Piece | None]:
     """The partition's entries in each band, in their order, at positions within the band."""
     if not len(part.values):
-        return [None] * grid.size
+        return [None] * banding.size
     places = [
         (tally.ids if named is None else np.searchsorted(named[side].ids, tally.ids)).astype(np.int32)
         for side, tally in enumerate(part.tallies)
     ]
-    bands = (np.searchsorted(grid.edges[tall], places[tall], side="right") - 1).astype(np.uint16)
-    places[tall] -= grid.edges[tall][bands]
+    bands = (np.searchsorted(banding.edges[tall], places[tall], side="right") - 1).astype(np.uint16)
+    places[tall] -= banding.edges[tall][bands]
     order = np.argsort(bands.take(part.codes[tall]), kind="stable")
-    ends = np.cumsum(np.bincount(bands, part.tallies[tall].counts, grid.size)).astype(np.int64)
+    ends = np.cumsum(np.bincount(bands, part.tallies[tall].counts, banding.size)).astype(np.int64)
     (rows, cols), (row_codes, col_codes) = places, part.codes
     return [
         (rows.take(row_codes.take(some)), cols.take(col_codes.take(some)), part.values.take(some))
@@ -103,20 +110,20 @@ def _sort_band(
     tall: int,
     span: slice,
     duplicates: Duplicates,
-) -> Lines:
+) -> CompressedMatrix:
     """Check the band as any entries are checked, on axes that give its errors the user's ids."""
     ids = [np.arange(size) for size in shape] if named is None else [tally.ids for tally in named]
     ids[tall] = ids[tall][span]
     rows, cols, values = map(np.concatenate, zip(*filter(None, pieces), strict=True))
-    axes = Axis("row", len(ids[0]), ids[0]), Axis("column", len(ids[1]), ids[1])
+    axes = IdIndex("row", len(ids[0]), ids[0]), IdIndex("column", len(ids[1]), ids[1])
     lines = Entries._on_axes(*axes, rows, cols, values, duplicates).lines
     return lines.transposed(axes[1].size) if tall else lines
 
 
-def crossing(band: Lines, across: int, span: slice) -> Lines:
+def crossing(band: CompressedMatrix, across: int, span: slice) -> CompressedMatrix:
     """The tile where a band, whose lines have length `across`, crosses `span` of the other side."""
-    return Lines.of(band.tocsr(across)[:, span])
+    return CompressedMatrix.of(band.tocsr(across)[:, span])
 
 
-def stacked(parts: list[Lines], across: int) -> Lines:
-    return Lines.of(sparse.vstack([part.tocsr(across) for part in parts], format="csr"))
+def stacked(parts: list[CompressedMatrix], across: int) -> CompressedMatrix:
+    return CompressedMatrix.of(sparse.vstack([part.tocsr(across) for part in parts], format="csr"))

@@ -8,11 +8,11 @@ from distributed import Future
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from pymc_complete.data.summary import Summary, mean_and_deviation
 from pymc_complete.distributed.bands import stacked
 from pymc_complete.distributed.tasks import Cluster
-from pymc_complete.kernels.layout import Lines
+from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.kernels.operations import column_counts
-from pymc_complete.summary import Summary, mean_and_deviation
 
 _CHUNK = 1 << 20
 
@@ -24,7 +24,9 @@ class _Census(NamedTuple):
     across: np.ndarray  # Their entries in each line of the shorter side.
     mean: float
     deviation: float
-    ties: Lines  # A line for each group of the shorter side's lines that their entries tie together.
+    ties: (
+        CompressedMatrix  # A line for each group of the shorter side's lines that their entries tie together.
+    )
 
 
 def summarise(cluster: Cluster, bands: list[Future], tall: int, across: int) -> tuple[Summary, np.dtype]:
@@ -36,7 +38,7 @@ def summarise(cluster: Cluster, bands: list[Future], tall: int, across: int) -> 
     return Summary(counts, whole.mean, whole.deviation, len(whole.ties.indptr) - 1), whole.ties.values.dtype
 
 
-def _count(band: Lines, across: int) -> _Census:
+def _count(band: CompressedMatrix, across: int) -> _Census:
     moments = mean_and_deviation(band.values) if len(band.values) else (0.0, 0.0)
     counts = column_counts(band, across)
     return _Census(band.counts(), counts, *moments, _ties(band, counts))
@@ -57,7 +59,7 @@ def _combine(parts: list[_Census]) -> _Census:
     return _Census(own, across, mean, deviation, ties)
 
 
-def _ties(lines: Lines, counts: np.ndarray) -> Lines:
+def _ties(lines: CompressedMatrix, counts: np.ndarray) -> CompressedMatrix:
     """Lines that tie the same columns together as `lines` do, with no column in two of them."""
     labels, step = np.arange(len(counts), dtype=np.int32), max(_CHUNK, len(counts))
     follows = np.ones(
@@ -72,6 +74,6 @@ def _ties(lines: Lines, counts: np.ndarray) -> Lines:
             labels = connected_components(links, directed=False)[1][labels]
     used = np.flatnonzero(counts).astype(np.int32)
     indptr = np.append(0, np.cumsum(np.unique(labels[used], return_counts=True)[1]))
-    return Lines(
+    return CompressedMatrix(
         indptr, used[np.argsort(labels[used], kind="stable")], np.ones(len(used), lines.values.dtype)
     )

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pymc_complete import storage
-from pymc_complete.plan import Plan
-from pymc_complete.solvers import Bayes
-from pymc_complete.state import State
-from pymc_complete.training import Problem
+from pymc_complete.model import storage
+from pymc_complete.model.options import FitOptions
+from pymc_complete.model.state import State
+from pymc_complete.solvers.protocols import Problem
 
 
-def saved_state(path: str | os.PathLike[str], plan: Plan, seeded: bool) -> State | None:
+def saved_state(path: str | os.PathLike[str], options: FitOptions, seeded: bool) -> State | None:
     """What an earlier fit with the same options left at `path`, if anything."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
@@ -23,12 +22,12 @@ def saved_state(path: str | os.PathLike[str], plan: Plan, seeded: bool) -> State
         return None
     state = storage.read(path)
     same = {
-        "solver": state.solver == plan.solver,
-        "rank": state.asked_rank == plan.rank,
-        "offset": state.learns_offset == plan.offset,
-        "choice of biases": isinstance(plan.solver, Bayes)
-        or (state.factors.biases is not None) == plan.biases,
-        "random_state": not seeded or state.seed == plan.seed,
+        "solver": state.solver == options.solver,
+        "rank": state.asked_rank == options.rank,
+        "offset": state.learns_offset == options.offset,
+        "choice of biases": options.solver._always_has_biases
+        or (state.factors.biases is not None) == options.biases,
+        "random_state": not seeded or state.seed == options.seed,
     }
     for what, agrees in same.items():
         if not agrees:
@@ -39,7 +38,7 @@ def saved_state(path: str | os.PathLike[str], plan: Plan, seeded: bool) -> State
 def check_entries(path: str | os.PathLike[str], state: State, problem: Problem) -> None:
     """The ids, each line's count and the size of the values have to be those of the earlier fit."""
     summary, start = problem.summary, state.history[0]
-    size = summary.size(centred=state.learns_offset or state.beliefs is not None)
+    size = summary.size(centred=state.learns_offset or state.solver._always_has_biases)
     if not (
         all(np.array_equal(old.ids, new.ids) for old, new in zip(state.axes, problem.axes, strict=True))  # type: ignore[arg-type]
         and all(map(np.array_equal, state.counts, summary.counts))

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -13,20 +14,22 @@ from distributed.comm import resolve_address
 from distributed.deploy import Cluster as DaskCluster
 from numpy.typing import DTypeLike
 
-from pymc_complete import storage
-from pymc_complete.checks import one_of, whole_number
+from pymc_complete._utils.checks import one_of, whole_number
+from pymc_complete.data.entries import Duplicates, _axes
 from pymc_complete.distributed.bands import MOST_BANDS
 from pymc_complete.distributed.checkpoint import check_entries, saved_state
-from pymc_complete.distributed.problem import Distributed, check_solver
+from pymc_complete.distributed.problem import Distributed
 from pymc_complete.distributed.source import open_frame, three_columns
 from pymc_complete.distributed.tasks import Cluster
-from pymc_complete.entries import Duplicates, _axes
-from pymc_complete.model import Model
-from pymc_complete.plan import Plan
-from pymc_complete.solvers import Bayes, Solver
-from pymc_complete.starts import Start, start_from
-from pymc_complete.state import State
-from pymc_complete.training import required_rank, train
+from pymc_complete.model import storage
+from pymc_complete.model.options import FitOptions
+from pymc_complete.model.result import Model
+from pymc_complete.model.starts import start_from
+from pymc_complete.model.state import State
+from pymc_complete.model.training import train
+from pymc_complete.solvers import Solver
+from pymc_complete.solvers.base import check_distributed, required_rank
+from pymc_complete.solvers.run import Start
 
 
 def fit(
@@ -81,19 +84,31 @@ def fit(
         The threads of each task. None is each worker's OpenMP default, which Dask sets to 1.
     """
     began = time.perf_counter()
-    plan = Plan.checked(
-        rank, solver, max_iter, tol, mse_tol, offset, biases,
-        random_state, n_threads, dtype, callback, progress,
-    )  # fmt: skip
-    check_solver(plan.solver)
+    options = FitOptions.checked(
+        rank=rank,
+        solver=solver,
+        max_iter=max_iter,
+        tol=tol,
+        mse_tol=mse_tol,
+        offset=offset,
+        biases=biases,
+        random_state=random_state,
+        n_threads=n_threads,
+        dtype=dtype,
+        callback=callback,
+        progress=progress,
+    )
+    check_distributed(options.solver)
     one_of("duplicates", duplicates, ("error", "last", "mean"))
     if bands is not None and whole_number("bands", bands, 1) > MOST_BANDS:
         raise ValueError(f"bands must be at most {MOST_BANDS}, not {bands}")
     every = whole_number("checkpoint_every", checkpoint_every, 1)
     axes = None if shape is None else _axes(shape)
-    saved = None if checkpoint is None else saved_state(checkpoint, plan, isinstance(random_state, Integral))
-    if init is None and saved is None and not isinstance(plan.solver, Bayes):
-        required_rank(plan.solver, plan.rank)  # Before the entries are read, which may take long.
+    saved = (
+        None if checkpoint is None else saved_state(checkpoint, options, isinstance(random_state, Integral))
+    )
+    if init is None and saved is None and not options.solver._learns_rank:
+        required_rank(options.solver, options.rank)  # Before the entries are read, which may take long.
     frame = three_columns(open_frame(source), columns)
 
     def after_pass(state: State) -> object:
@@ -102,18 +117,28 @@ def fit(
         return callback and callback(Model(state))
 
     with _connected(client) as connection:
-        problem = Distributed(Cluster(connection, n_threads), frame, axes, bands, duplicates, plan.solver)
+        problem = Distributed(
+            Cluster(connection, n_threads), frame, axes=axes, bands=bands, duplicates=duplicates
+        )
         if checkpoint is None or saved is None:
             start, history = start_from(init._state if isinstance(init, Model) else init, *problem.axes), None
         else:
             check_entries(checkpoint, saved, problem)
-            if saved.stop_reason == "converged" and plan.stopping.tol:
+            if saved.stop_reason == "converged" and options.stopping.tol:
                 return Model(saved)
             # As if it rested on fewer entries, so that "bayes" goes on with its search for the rank.
-            start, history = Start(saved.factors, saved.beliefs, n_known=1), saved.history
-            plan = plan._replace(seed=saved.seed)
+            start, history = Start(saved.factors, saved.posterior, n_known=1), saved.history
+            options = replace(options, seed=saved.seed)
         watched = after_pass if callback or checkpoint is not None else None
-        state = train(problem, plan, start, began, watched, history, 1 if callback else every)
+        state = train(
+            problem,
+            options,
+            start,
+            began=began,
+            callback=watched,
+            history=history,
+            every=1 if callback else every,
+        )
     if checkpoint is not None:
         storage.write(state, checkpoint)
     return Model(state)

@@ -9,23 +9,27 @@ from typing import Any
 import numpy as np
 from distributed import Future
 
+from pymc_complete.data.scaler import Scaler
 from pymc_complete.distributed.bands import crossing, stacked
-from pymc_complete.distributed.workspace import BandedWorkspace, Spread, laid_out
-from pymc_complete.factors import Factors
+from pymc_complete.distributed.workspace import BandedWorkspace, Placement, laid_out
 from pymc_complete.kernels import operations
 from pymc_complete.kernels.builds import kernels_for, thread_count
-from pymc_complete.kernels.layout import Lines, padded
-from pymc_complete.workspace import Ridge, Units, residual_sums, subtract
+from pymc_complete.kernels.layout import CompressedMatrix, padded
+from pymc_complete.solvers.fixed_rank.ridge import Ridge
+from pymc_complete.solvers.fixed_rank.workspace import residual_sums, subtract
+from pymc_complete.solvers.protocols import WorkspaceOptions
 
 
 class LinedWorkspace(BandedWorkspace):
-    def __init__(self, spread: Spread, bands: list[Future], units: Units, start: Factors, seed: int) -> None:
-        super().__init__(spread, units, start, seed)
+    """A `LineWorkspace`."""
+
+    def __init__(self, placement: Placement, bands: list[Future], options: WorkspaceOptions) -> None:
+        super().__init__(placement, options)
         graph, tall = self.cluster.graph(), self.summary.tall
         across = self.summary.shape[1 - tall]
-        own = [graph.add(converted, band, units, self.dtype, band=i) for i, band in enumerate(bands)]
+        own = [graph.add(converted, band, self.scaler, self.dtype, band=i) for i, band in enumerate(bands)]
         other = []
-        for j, span in enumerate(self.grid.spans(1 - tall)):
+        for j, span in enumerate(self.banding.spans(1 - tall)):
             tiles = [graph.add(crossing, band, across, span, band=i) for i, band in enumerate(own)]
             other.append(graph.add(_turn, tiles, span.stop - span.start, band=j))
         lines = graph.submit(other + own if tall else own + other)
@@ -54,17 +58,22 @@ class LinedWorkspace(BandedWorkspace):
         return self.cluster.map(task, bands, *by_band, shared=[*shared, self.cluster.threads])
 
 
-def converted(band: Lines, units: Units, dtype: np.dtype) -> Lines:
-    return band._replace(values=units.convert(band.values, dtype))
+def converted(band: CompressedMatrix, scaler: Scaler, dtype: np.dtype) -> CompressedMatrix:
+    return band._replace(values=scaler.transform_values(band.values, dtype))
 
 
-def _turn(tiles: list[Lines], width: int) -> Lines:
+def _turn(tiles: list[CompressedMatrix], width: int) -> CompressedMatrix:
     return stacked(tiles, width).transposed(width)
 
 
 def _opened(
-    lines: Lines, factor: np.ndarray, other: list[np.ndarray], offset: float, bias: Any, other_bias: list
-) -> tuple[Lines, np.ndarray, np.ndarray]:
+    lines: CompressedMatrix,
+    factor: np.ndarray,
+    other: list[np.ndarray],
+    offset: float,
+    bias: Any,
+    other_bias: list,
+) -> tuple[CompressedMatrix, np.ndarray, np.ndarray]:
     """The values that the factors have to explain, a copy of the band's factor, and the other factor."""
     biases = None if bias is None else (bias, np.concatenate(other_bias))
     if offset or biases:

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow
 from distributed import Client, Future
 
-from pymc_complete.dense import as_floats
+from pymc_complete._utils.arrays import Positions, as_floats, as_positions
+from pymc_complete.data.ids import IdIndex
 from pymc_complete.files.names import role_of
-from pymc_complete.ids import Axis, Positions, as_positions
 
 _ROLES = ("row", "column", "value")
 _PARTITION_BYTES = "16MiB"
@@ -81,23 +81,23 @@ def three_columns(frame: dd.DataFrame, columns: Sequence[Any] | None) -> dd.Data
     return frame[[others.pop(0) if name is None else name for name in chosen]]
 
 
-def read(client: Client, frame: dd.DataFrame, axes: tuple[Axis, Axis] | None) -> list[Future]:
+def read(client: Client, frame: dd.DataFrame, axes: tuple[IdIndex, IdIndex] | None) -> list[Future]:
     """A future `Partition` for each of the frame's. With `axes`, the ids are positions on them."""
     task = dask.delayed(read_partition, pure=False)
     return client.compute([task(part, number, axes) for number, part in enumerate(frame.to_delayed())])
 
 
-def read_partition(frame: Any, number: int, axes: tuple[Axis, Axis] | None) -> Partition:
+def read_partition(frame: Any, number: int, axes: tuple[IdIndex, IdIndex] | None) -> Partition:
     sides = []
     for side, what in enumerate(_ROLES[:2]):
         column = frame.iloc[:, side]
         if (missing := column.isna().to_numpy()).any():
             raise ValueError(f"the {what} id at index {missing.argmax()} of partition {number} is missing")
         if isinstance(column.dtype, np.dtype):
-            axis, codes = Axis.of(what, column.to_numpy())
+            axis, codes = IdIndex.of(what, column.to_numpy())
         else:  # Strings and categories: only the distinct ones become Python objects.
             codes, distinct = column.factorize()
-            axis, places = Axis.of(what, distinct)
+            axis, places = IdIndex.of(what, distinct)
             codes = places[codes]
         assert axis.ids is not None
         ids = axis.ids if axes is None else as_positions(axis.ids, axes[side].size, what)
@@ -117,7 +117,7 @@ def add_tallies(pairs: list[tuple[Tally, Tally]]) -> tuple[Tally, Tally]:
 
     def add(side: int) -> Tally:
         ids, counts = map(np.concatenate, zip(*(pair[side] for pair in filled), strict=True))
-        axis, places = Axis.of(_ROLES[side], ids)
+        axis, places = IdIndex.of(_ROLES[side], ids)
         assert axis.ids is not None
         return Tally(axis.ids, np.bincount(places, counts).astype(np.int64))
 

@@ -1,6 +1,6 @@
 """Scaled-SGD and SGD on a cluster: the threads' block schedule, one level up.
 
-Each tile of the grid is cut into blocks of its own. Tiles on one wrapped diagonal share no row or
+Each tile is cut into blocks of its own. Tiles on one wrapped diagonal share no row or
 column, so they run side by side. A band of the longer side's factor stays with its tiles, and the
 shorter side's bands go round. Here, as in `Blocks`, "row" means the longer side.
 """
@@ -13,13 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from distributed import Future
 
+from pymc_complete.data.factors import Pair
+from pymc_complete.data.scaler import Scaler
 from pymc_complete.distributed.bands import crossing
-from pymc_complete.distributed.workspace import BandedWorkspace, Spread, laid_out
-from pymc_complete.factors import Factors, Pair
+from pymc_complete.distributed.workspace import BandedWorkspace, Placement, laid_out
 from pymc_complete.kernels import operations
 from pymc_complete.kernels.builds import kernels_for, thread_count
-from pymc_complete.kernels.layout import Blocks, Lines, Move, aligned_zeros, entry_type, padded
-from pymc_complete.workspace import Ridge, Units, Visit, subtract
+from pymc_complete.kernels.layout import (
+    Blocks,
+    CompressedMatrix,
+    SGDArguments,
+    aligned_zeros,
+    entry_type,
+    padded,
+)
+from pymc_complete.solvers.fixed_rank.ridge import Ridge
+from pymc_complete.solvers.fixed_rank.workspace import subtract
+from pymc_complete.solvers.protocols import Visit, WorkspaceOptions
 
 Bands = list[list[Any]]  # For each side, a future or task for each band.
 
@@ -46,23 +56,22 @@ class _Tile(NamedTuple):
 
 
 class TiledWorkspace(BandedWorkspace):
-    def __init__(self, spread: Spread, bands: list[Future], units: Units, start: Factors, seed: int) -> None:
-        super().__init__(spread, units, start, seed)
-        self._tall, size = self.summary.tall, self.grid.size
+    """A `BlockWorkspace`."""
+
+    def __init__(self, placement: Placement, bands: list[Future], options: WorkspaceOptions) -> None:
+        super().__init__(placement, options)
+        self._tall, size = self.summary.tall, self.banding.size
         graph, across = self.cluster.graph(), self.summary.shape[1 - self._tall]
-        like, threads = padded(start.left[:1]), self.cluster.threads
-        seeds = np.random.SeedSequence(seed).generate_state(size * size, np.uint64).reshape(size, size)
+        like, threads = padded(options.start.left[:1]), self.cluster.threads
+        seeds = np.random.SeedSequence(self.seed).generate_state(size * size, np.uint64).reshape(size, size)
         tiles = graph.submit(
             [
-                graph.add(_cut_tile, band, across, span, units, like, int(seeds[i, j]), threads, band=i)
+                graph.add(_cut_tile, band, across, span, self.scaler, like, int(seeds[i, j]), threads, band=i)
                 for i, band in enumerate(bands)
-                for j, span in enumerate(self.grid.spans(1 - self._tall))
+                for j, span in enumerate(self.banding.spans(1 - self._tall))
             ]
         )
         self._tiles = [tiles[start : start + size] for start in range(0, len(tiles), size)]
-
-    def blocks(self) -> None:
-        """They were cut at the start."""
 
     def visit(self, visit: Visit, step: float, ridge: Ridge) -> None:
         def arguments(i: int, j: int, factors: list[Any]) -> list[Any]:
@@ -74,11 +83,11 @@ class TiledWorkspace(BandedWorkspace):
         self._end_pass()
 
     def direction(self, visit: Visit) -> Bands:
-        nothing = [[None] * self.grid.size] * 2
+        nothing = [[None] * self.banding.size] * 2
         return self._go_round(_direct, nothing, lambda i, j, so_far: [self._tile(i, j), visit, so_far])
 
     def products_along(self, change: Bands) -> np.ndarray:
-        size = self.grid.size
+        size = self.banding.size
         changes = [[self._at(change, i, j) for j in range(size)] for i in range(size)]
         bands = self.cluster.map(_products_along, self._by_band(), changes, shared=[self.cluster.threads])
         return np.sum(self.cluster.gather(bands), axis=0)
@@ -94,7 +103,7 @@ class TiledWorkspace(BandedWorkspace):
 
     def _go_round(self, task: Callable, start: Bands, arguments: Callable[[int, int, list], list]) -> Bands:
         """Run `task` on each tile in turn. It takes up its two bands where the tiles before left them."""
-        graph, size = self.cluster.graph(), self.grid.size
+        graph, size = self.cluster.graph(), self.banding.size
         rows, cols = map(list, self._ordered(start))
         for diagonal, i in product(range(size), repeat=2):
             j = (i + diagonal) % size
@@ -116,18 +125,24 @@ class TiledWorkspace(BandedWorkspace):
         return [self._tiles[i][j], factors, self.offset, self._at(self._biases, i, j)]
 
     def _by_band(self) -> list[list[Any]]:
-        return [[self._tile(i, j) for j in range(self.grid.size)] for i in range(self.grid.size)]
+        return [[self._tile(i, j) for j in range(self.banding.size)] for i in range(self.banding.size)]
 
 
 def _cut_tile(
-    band: Lines, across: int, span: slice, units: Units, like: np.ndarray, seed: int, threads: int | None
+    band: CompressedMatrix,
+    across: int,
+    span: slice,
+    scaler: Scaler,
+    like: np.ndarray,
+    seed: int,
+    threads: int | None,
 ) -> Blocks:
     lines = crossing(band, across, span)
     if not len(lines.values):
         return Blocks(np.empty(0, entry_type(like.dtype)), np.zeros(2, dtype=np.int64), 1)
     counts = operations.column_counts(lines, span.stop - span.start)
     return operations.cut_into_blocks(
-        lines, counts, units.offset, units.scale, like, seed, thread_count(threads)
+        lines, counts, scaler.offset, scaler.scale, like, seed, thread_count(threads)
     )
 
 
@@ -137,7 +152,7 @@ def _visit(
     tile = _Tile(*fields)
     rows, cols = map(padded, tile.factors)
     ridges = (ridge.per_entry(side, rows.dtype) for side in counts or ())
-    visit(tile.entries(), Move(rows, cols, rows, cols, step, *ridges), thread_count(threads))
+    visit(tile.entries(), SGDArguments(rows, cols, rows, cols, step, *ridges), thread_count(threads))
     return rows, cols
 
 
@@ -148,7 +163,7 @@ def _direct(fields: list, visit: Visit, so_far: list[np.ndarray | None], threads
         aligned_zeros(len(side), side.shape[1], side.dtype) if change is None else padded(change)
         for side, change in zip(sides, so_far, strict=True)
     )
-    visit(tile.entries(), Move(*sides, rows, cols, 1.0), thread_count(threads))
+    visit(tile.entries(), SGDArguments(*sides, rows, cols, 1.0), thread_count(threads))
     return rows, cols
 
 

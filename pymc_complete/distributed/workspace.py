@@ -6,38 +6,40 @@ from typing import Any, NamedTuple
 import numpy as np
 from distributed import Future
 
-from pymc_complete.distributed.bands import Grid
+from pymc_complete.data.factors import Factors, Pair
+from pymc_complete.data.summary import Summary
+from pymc_complete.distributed.bands import Banding
 from pymc_complete.distributed.tasks import Cluster
-from pymc_complete.factors import Factors, Pair
 from pymc_complete.kernels import operations
 from pymc_complete.kernels.builds import thread_count
 from pymc_complete.kernels.layout import aligned_zeros, padded, width_of
-from pymc_complete.summary import Summary
-from pymc_complete.workspace import Ridge, Units
+from pymc_complete.solvers.fixed_rank.ridge import Ridge
+from pymc_complete.solvers.protocols import WorkspaceOptions
 
 LINEAGE = 10  # The most passes that the task graph holds, and so the most that a lost worker repeats.
 
 
-class Spread(NamedTuple):
+class Placement(NamedTuple):
     """How a matrix lies on a cluster."""
 
     cluster: Cluster
-    grid: Grid
+    banding: Banding
     summary: Summary
 
 
 class BandedWorkspace(ABC):
-    """Stands in for a `Workspace`. Each factor is a future for each band, and no task changes one.
+    """A `Workspace`. Each factor is a future for each band, and no task changes one.
 
     The entries never change either, so each task takes the offset and biases from its own copy.
     """
 
-    def __init__(self, spread: Spread, units: Units, start: Factors, seed: int) -> None:
-        self.cluster, self.grid, self.summary = spread
-        self.units, self.seed, self.rank, self.dtype = units, seed, start.rank, start.left.dtype
+    def __init__(self, placement: Placement, options: WorkspaceOptions) -> None:
+        self.cluster, self.banding, self.summary = placement
+        self.scaler, self.seed, start = options.scaler, options.seed, options.start
+        self.rank, self.dtype = start.rank, start.left.dtype
         self.offset, self.biases = start.offset, start.biases
         self._counts = [self._put(side, counts) for side, counts in enumerate(self.summary.counts)]
-        self._biases: list[Any] = [[None] * self.grid.size] * 2
+        self._biases: list[Any] = [[None] * self.banding.size] * 2
         if start.biases:
             self._biases = [self._put(side, bias) for side, bias in enumerate(start.biases)]
         self._factors = self._saved = [self._put(0, start.left), self._put(1, start.right)]
@@ -100,7 +102,7 @@ class BandedWorkspace(ABC):
             self._factors = [self._put(side, factor) for side, factor in enumerate(self.factors()[:2])]
 
     def _put(self, side: int, array: Any) -> list[Future]:
-        return self.cluster.put(self.grid.split(side, array))
+        return self.cluster.put(self.banding.split(side, array))
 
 
 def laid_out(*bands: np.ndarray) -> np.ndarray:

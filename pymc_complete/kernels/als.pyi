@@ -1,7 +1,12 @@
 import numpy as np
 
-from pymc_complete.kernels.layout import Lines
+from pymc_complete.kernels.layout import CompressedMatrix
 
 def half_sweep(
-    known: Lines, factor: np.ndarray, other: np.ndarray, rank: int, ridge: np.ndarray | None, threads: int
+    known: CompressedMatrix,
+    factor: np.ndarray,
+    other: np.ndarray,
+    rank: int,
+    ridge: np.ndarray | None,
+    threads: int,
 ) -> None: ...

@@ -25,7 +25,14 @@ cdef inline int solve_rows(int packs, Job job, Py_ssize_t start, Py_ssize_t stop
     return 0
 
 
-def half_sweep(known, factor, other, int rank, ridge, int threads):
+def half_sweep(
+    known,  # IN CompressedMatrix (n, m)
+    real[:, ::1] factor,  # OUT (n, width)
+    const real[:, ::1] other,  # IN (m, width)
+    int rank,
+    const real[::1] ridge,  # IN (n,) or None
+    int threads,
+):
     """Solve every row of `factor` against the fixed `other`. The other half is this on the transpose."""
     cdef Job job = Job(compressed(known), matrix(factor), matrix(other), reals(ridge), rank)
     cdef int packs = job.X.packs, room = LANES * packs + 16

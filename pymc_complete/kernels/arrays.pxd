@@ -1,6 +1,7 @@
-# NumPy arrays as the kernels see them. Plain structs stand in for memoryviews, whose support code
-# would be compiled again into each of the six builds of each kernel.
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+# NumPy arrays as the inner loops see them: plain structs, which are passed without reference counts.
+#
+# A kernel's signature marks each array IN (read), OUT (written) or INOUT, and gives its shape.
+# `width` is the length of a padded row. The caller keeps the arrays alive.
 from libc.stdint cimport int32_t, int64_t
 
 from .simd cimport LANES, check_index, pack, prefetch, real
@@ -25,42 +26,37 @@ cdef struct Entry:  # COO, one record an entry.
     real value
 
 
-cdef inline void* address(array, Py_ssize_t itemsize) except? NULL:
-    """The data of a contiguous array, which the caller keeps alive; NULL for None."""
-    cdef Py_buffer view
-    if array is None:
-        return NULL
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef void* data = view.buf
-    cdef Py_ssize_t found = view.itemsize
-    PyBuffer_Release(&view)
-    if found != itemsize:
-        raise TypeError("an array has the wrong item size for this build")
-    return data
+cdef struct Blocks:  # Block (i, j) of the grid starts at offsets[i * grid + j].
+    Entry* entries
+    int64_t* offsets
+    int grid
 
 
-cdef inline real* reals(array) except? NULL:
-    return <real*>address(array, sizeof(real))
+cdef inline real* reals(const real[::1] array) noexcept:
+    """NULL for None."""
+    return NULL if array is None else <real*>&array[0]
 
 
-cdef inline Matrix matrix(array) except *:
-    cdef Matrix m
-    cdef int width = array.shape[1]
-    m.data = <pack*>reals(array)
-    m.n = len(array)
-    m.packs = width // LANES
-    if width % 8 or width % LANES or (m.n and <size_t>m.data % sizeof(pack)):
+cdef inline Matrix matrix(const real[:, ::1] array) except *:
+    cdef Py_ssize_t n = array.shape[0], width = array.shape[1]
+    if width % 8 or width % LANES or (n and <size_t>&array[0, 0] % sizeof(pack)):
         raise ValueError("a factor is not padded and aligned")
-    return m
+    return Matrix(<pack*>&array[0, 0], n, width // LANES)
 
 
-cdef inline Compressed compressed(view) except *:
-    cdef Compressed c
-    c.indptr = <int64_t*>address(view.indptr, 8)
-    c.indices = <int32_t*>address(view.indices, 4)
-    c.values = reals(view.values)
-    c.n = len(view.indptr) - 1
-    return c
+cdef inline Compressed compressed(lines) except *:
+    """From a `CompressedMatrix`."""
+    cdef const int64_t[::1] indptr = lines.indptr  # (lines + 1,)
+    cdef const int32_t[::1] indices = lines.indices  # (entries,)
+    cdef const real[::1] values = lines.values  # (entries,)
+    return Compressed(&indptr[0], &indices[0], <real*>&values[0], indptr.shape[0] - 1)
+
+
+cdef inline Blocks blocked(blocks) except *:
+    """From Python's `Blocks`."""
+    cdef const Entry[::1] entries = blocks.entries  # (entries,)
+    cdef const int64_t[::1] offsets = blocks.offsets  # (grid * grid + 1,)
+    return Blocks(<Entry*>&entries[0], <int64_t*>&offsets[0], blocks.grid)
 
 
 cdef inline void* scratch(list owner, Py_ssize_t size) except NULL:

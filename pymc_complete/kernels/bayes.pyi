@@ -1,31 +1,33 @@
 import numpy as np
 
-from pymc_complete.kernels.layout import Lines
+from pymc_complete.kernels.layout import CompressedMatrix
 
 def gather(
-    view: Lines,
-    records: np.ndarray,
-    everything: np.ndarray | None,
-    base: int,
+    lines: CompressedMatrix,
+    weighted: np.ndarray,
+    total: np.ndarray | None,
     sums: np.ndarray,
+    *,
+    base: int,
     fresh: bool,
     d: int,
     split: int,
     threads: int,
 ) -> None: ...
 def update(
-    records: np.ndarray,
+    moments: np.ndarray,
+    *,
     counts: np.ndarray,
-    weights: np.ndarray,
     prior: np.ndarray,
+    precisions: np.ndarray,
+    means: np.ndarray,
+    errors: np.ndarray,
+    totals: np.ndarray,
     noise: float,
-    firmness: float,
+    noise_dof: float,
     coupled: bool,
     d: int,
     split: int,
     fixed: int,
-    means: np.ndarray,
-    errors: np.ndarray,
-    moments: np.ndarray,
     threads: int,
 ) -> None: ...

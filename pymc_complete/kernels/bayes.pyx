@@ -1,65 +1,65 @@
 """Variational Bayesian ALS. A half-sweep is `gather`, then `update`.
 
-Every row has a Gaussian belief over its vector z of d numbers, of which one is fixed at 1 to carry the
-other side's bias, and a weight w: its noise precision relative to the whole matrix's. Rows trade
-records. Each has a triangle of d (d + 1) / 2 numbers, and from `split` on d + 1 more:
+Every row has a Gaussian posterior over its vector z of d numbers, of which one is fixed at 1 to carry
+the other side's bias, and a noise precision w, relative to the whole matrix's. A row's moments take
+`size` numbers: a triangle of d (d + 1) / 2, and from `split` on d + 1 more:
 
-    what a row gives    w E[z z'],        w E[z],        w
-    what a row gathers  sum w E[y y'],    sum v w E[y],  sum v^2 w    over its known values v
+    a row's weighted moments  w E[z z'],        w E[z],        w
+    the sums that it gathers  sum w E[y y'],    sum v w E[y],  sum v^2 w    over its known values v
 """
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t, int64_t
 
 from .algebra cimport add, assign, clear
-from .arrays cimport Compressed, Matrix, compressed, matrix, reals, row, scratch, zeros
+from .arrays cimport Compressed, Matrix, compressed, matrix, row, scratch, zeros
 from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, splat, unrolled
 
 
 cdef inline void add_slices(
-    int packs, pack* out, real sign, Matrix given, int first, const int32_t* index, int count
+    int packs, pack* out, real sign, Matrix weighted, int first, const int32_t* index, int count
 ) noexcept nogil:
-    """Add packs `first` to `first + packs` of some records, in registers."""
+    """Add packs `first` to `first + packs` of some rows' moments, in registers."""
     cdef pack[8] tile
-    cdef const pack* record
+    cdef const pack* own
     cdef int n, k
     for k in range(packs):
         tile[k] = splat(0)
     for n in range(count):
-        record = row(given, index[n], given.packs) + first
+        own = row(weighted, index[n], weighted.packs) + first
         for k in range(packs):
-            tile[k] = tile[k] + record[k]
+            tile[k] = tile[k] + own[k]
     for k in range(packs):
         out[first + k] = out[first + k] + sign * tile[k]
 
 
 cdef void add_triangles(
-    pack* out, real sign, Matrix given, int split, const int32_t* index, int count
+    pack* out, real sign, Matrix weighted, int split, const int32_t* index, int count
 ) noexcept nogil:
     cdef int first = 0
     while first + 8 <= split:
-        add_slices(8, out, sign, given, first, index, count)
+        add_slices(8, out, sign, weighted, first, index, count)
         first += 8
     if (split - first) & 4:
-        add_slices(4, out, sign, given, first, index, count)
+        add_slices(4, out, sign, weighted, first, index, count)
         first += 4
     if (split - first) & 2:
-        add_slices(2, out, sign, given, first, index, count)
+        add_slices(2, out, sign, weighted, first, index, count)
         first += 2
     if (split - first) & 1:
-        add_slices(1, out, sign, given, first, index, count)
+        add_slices(1, out, sign, weighted, first, index, count)
 
 
 cdef struct Gather:
-    Matrix given  # The records of the other side's rows, from row `base` on.
+    Matrix weighted  # The weighted moments of the other side's rows, from row `base` on.
     int32_t base
-    const pack* everything  # Their sum, or NULL.
+    const pack* total  # Their sum, or NULL.
     int split, d
 
 
 cdef inline int add_vectors(
     int packs, pack* out, Gather job, const int32_t* index, const real* v, int count
 ) noexcept nogil:
-    cdef const pack* record
+    cdef const pack* own
     cdef pack even, odd
     cdef real squares = (<real*>(out + job.split))[job.d], more = 0
     cdef int n, k
@@ -67,13 +67,13 @@ cdef inline int add_vectors(
         even = splat(0)
         odd = splat(0)
         for n in range(count):
-            record = row(job.given, index[n], job.given.packs)
-            even, odd = odd, even + v[n] * record[k]
+            own = row(job.weighted, index[n], job.weighted.packs)
+            even, odd = odd, even + v[n] * own[k]
         out[k] = out[k] + even + odd
     cdef real other = 0
     for n in range(count):
-        record = row(job.given, index[n], job.given.packs) + job.split
-        more, other = other, more + v[n] * v[n] * (<const real*>record)[job.d]
+        own = row(job.weighted, index[n], job.weighted.packs) + job.split
+        more, other = other, more + v[n] * v[n] * (<const real*>own)[job.d]
     (<real*>(out + job.split))[job.d] = squares + more + other
     return 0
 
@@ -81,8 +81,8 @@ cdef inline int add_vectors(
 cdef void gather_line(
     Gather job, pack* out, const int32_t* known, const real* v, int64_t count, int32_t* absent
 ) noexcept nogil:
-    """A line that knows most of the given rows starts from their sum and takes out the rest."""
-    cdef bint dense = job.everything != NULL and 2 * count > job.given.n
+    """A line that knows most of the other side's rows starts from their sum and takes out the rest."""
+    cdef bint dense = job.total != NULL and 2 * count > job.weighted.n
     cdef int32_t[64] index
     cdef int64_t start, n, missing = 0
     cdef int size
@@ -90,21 +90,21 @@ cdef void gather_line(
         size = min(64, count - start)
         for n in range(size):
             index[n] = known[start + n] - job.base
-        unrolled(add_vectors, job.given.packs - job.split, out, job, index, v + start, size)
+        unrolled(add_vectors, job.weighted.packs - job.split, out, job, index, v + start, size)
         if not dense:
-            add_triangles(out, 1, job.given, job.split, index, size)
+            add_triangles(out, 1, job.weighted, job.split, index, size)
     if dense:
-        for n in range(job.given.n):
+        for n in range(job.weighted.n):
             absent[n] = 1
         for n in range(count):
             absent[known[n] - job.base] = 0
-        for n in range(job.given.n):
+        for n in range(job.weighted.n):
             size = absent[n]
             absent[missing] = n
             missing += size
-        add(out, 1, job.everything, job.split)
+        add(out, 1, job.total, job.split)
         for start in range(0, missing, 64):
-            add_triangles(out, -1, job.given, job.split, absent + start, min(64, missing - start))
+            add_triangles(out, -1, job.weighted, job.split, absent + start, min(64, missing - start))
 
 
 cdef inline int64_t first_from(const int32_t* index, int64_t low, int64_t high, int64_t bound) noexcept nogil:
@@ -120,16 +120,29 @@ cdef inline int64_t first_from(const int32_t* index, int64_t low, int64_t high, 
     return low
 
 
-def gather(view, records, everything, int32_t base, sums, bint fresh, int d, int split, int threads):
-    """Add to each line's sums, or with `fresh` to zeros, the records of the rows it knows among those given.
+def gather(
+    lines,  # IN CompressedMatrix (n, m)
+    const real[:, ::1] weighted,  # IN (at most m, size)
+    const real[:, ::1] total,  # IN (1, size) or None
+    real[:, ::1] sums,  # INOUT (n, size)
+    *,
+    int32_t base,
+    bint fresh,
+    int d,
+    int split,
+    int threads,
+):
+    """Add to each line's sums, or with `fresh` to zeros, the weighted moments of the rows that it knows.
 
-    `records` belong to the other side's rows from `base` on, and `everything` is their sum or None.
+    `weighted` belong to the other side's rows from `base` on, and `total` is their sum or None.
     """
-    cdef Compressed known = compressed(view)
-    cdef Gather job = Gather(matrix(records), base, <pack*>reals(everything), split // LANES, d)
+    cdef Compressed known = compressed(lines)
+    cdef Gather job = Gather(matrix(weighted), base, NULL, split // LANES, d)
+    if total is not None:
+        job.total = matrix(total).data
     cdef Matrix out = matrix(sums)
     cdef list owner = []
-    cdef Py_ssize_t room = job.given.n + 32 if job.everything != NULL else 0
+    cdef Py_ssize_t room = job.weighted.n + 32 if job.total != NULL else 0
     cdef int32_t* absent = <int32_t*>scratch(owner, 4 * threads * room)
     cdef Py_ssize_t share = max(1, known.n // (8 * threads)), task, i
     cdef int64_t start, stop
@@ -140,8 +153,8 @@ def gather(view, records, everything, int32_t base, sums, bint fresh, int d, int
             if fresh:
                 clear(row(out, i, out.packs), out.packs)
             start = first_from(known.indices, known.indptr[i], known.indptr[i + 1], base)
-            stop = min(known.indptr[i + 1], start + job.given.n)
-            stop = first_from(known.indices, start, stop, base + job.given.n)
+            stop = min(known.indptr[i + 1], start + job.weighted.n)
+            stop = first_from(known.indices, start, stop, base + job.weighted.n)
             gather_line(
                 job, row(out, i, out.packs), known.indices + start, known.values + start, stop - start,
                 absent + threadid() * room,
@@ -150,16 +163,16 @@ def gather(view, records, everything, int32_t base, sums, bint fresh, int d, int
 
 
 cdef struct Update:
-    Matrix records, moments
+    Matrix moments, totals
     real* means
     Py_ssize_t width  # of a row of means
     const real* counts
-    real* weights
+    real* precisions
     real* errors
-    const real* prior  # As a record: the precision C0^-1, and C0^-1 m0.
-    real noise, firmness
+    const real* prior  # Laid out as moments: the precision C0^-1, and C0^-1 m0.
+    real noise, noise_dof
     int split, d, fixed
-    bint coupled  # A row's weight also multiplies its prior's precision.
+    bint coupled  # A row's noise precision also multiplies its prior's precision.
 
 
 cdef inline int cell(int i, int j) noexcept nogil:
@@ -188,27 +201,27 @@ cdef inline void invert_lanes(pack* H, pack* column, int d) noexcept nogil:
 
 
 cdef void update_rows(
-    Update job, Py_ssize_t first, Py_ssize_t stop, pack* moments, pack* work
+    Update job, Py_ssize_t first, Py_ssize_t stop, pack* totals, pack* work
 ) noexcept nogil:
     """Update up to LANES rows at once, one in each lane of every pack."""
-    cdef int d = job.d, split = job.split, size = job.records.packs * LANES, triangle = d * (d + 1) // 2
+    cdef int d = job.d, split = job.split, size = job.moments.packs * LANES, triangle = d * (d + 1) // 2
     cdef int lanes = stop - first, lane, i, j, k
     cdef pack* sums = work
     cdef pack* H = work + size
     cdef pack* h = H + split
     cdef pack* mean = H + size
-    cdef pack* state = mean + d  # The weight, the count, and the expected squared error.
+    cdef pack* state = mean + d  # The noise precision, the count, and the expected squared error.
     cdef pack precision, conviction, error, across
-    cdef real* record
+    cdef real* own
     clear(state, 2)
     for lane in range(lanes):
-        record = <real*>row(job.records, first + lane, job.records.packs)
+        own = <real*>row(job.moments, first + lane, job.moments.packs)
         for k in range(split + d + 1):
-            (<real*>(sums + k))[lane] = record[k]
-        (<real*>state)[lane] = job.weights[first + lane]
+            (<real*>(sums + k))[lane] = own[k]
+        (<real*>state)[lane] = job.precisions[first + lane]
         (<real*>(state + 1))[lane] = job.counts[first + lane]
 
-    # H = sum M_j / noise + C0^-1 and h = sum v_j y_j / noise + C0^-1 m0, given that z[fixed] = 1.
+    # H = sum M_j / noise + C0^-1 and h = sum v_j y_j / noise + C0^-1 m0, weighted that z[fixed] = 1.
     precision = state[0] / splat(job.noise)
     conviction = state[0] if job.coupled else splat(1)
     for k in range(split + d):
@@ -244,42 +257,55 @@ cdef void update_rows(
     h[d] = splat(1)
 
     for lane in range(lanes):
-        record = <real*>row(job.records, first + lane, job.records.packs)
+        own = <real*>row(job.moments, first + lane, job.moments.packs)
         for k in range(split + d + 1):
-            record[k] = (<real*>(H + k))[lane]
+            own[k] = (<real*>(H + k))[lane]
         for i in range(d):
-            job.means[(first + lane) * job.width + i] = record[split + i]
-        finish(job, first + lane, max((<real*>(state + 2))[lane], <real>0), moments)
+            job.means[(first + lane) * job.width + i] = own[split + i]
+        finish(job, first + lane, max((<real*>(state + 2))[lane], <real>0), totals)
 
 
-cdef inline void finish(Update job, Py_ssize_t i, real error, pack* moments) noexcept nogil:
-    """Count a row toward the prior, and weigh its record: a Gamma prior worth `firmness` entries."""
-    cdef pack* record = row(job.records, i, job.records.packs)
-    if job.firmness > 0:
-        job.weights[i] = (job.firmness + job.counts[i]) / (job.firmness + error / job.noise)
+cdef inline void finish(Update job, Py_ssize_t i, real error, pack* totals) noexcept nogil:
+    """Count a row toward the prior, and weigh its moments by its precision, which has a Gamma prior."""
+    cdef pack* own = row(job.moments, i, job.moments.packs)
+    if job.noise_dof > 0:
+        job.precisions[i] = (job.noise_dof + job.counts[i]) / (job.noise_dof + error / job.noise)
     job.errors[i] = error
     if job.counts[i] > 0:
-        add(moments, job.weights[i] if job.coupled else 1, record, job.records.packs)
-    assign(record, job.weights[i], record, job.records.packs)
-    add(moments + job.records.packs, 1, record, job.records.packs)
+        add(totals, job.precisions[i] if job.coupled else 1, own, job.moments.packs)
+    assign(own, job.precisions[i], own, job.moments.packs)
+    add(totals + job.moments.packs, 1, own, job.moments.packs)
 
 
 def update(
-    records, counts, weights, prior, real noise, real firmness, bint coupled, int d, int split, int fixed,
-    means, errors, moments, int threads,
+    real[:, ::1] moments,  # INOUT (n, size)
+    *,
+    const real[::1] counts,  # IN (n,)
+    const real[:, ::1] prior,  # IN (1, size)
+    real[::1] precisions,  # INOUT (n,)
+    real[:, ::1] means,  # OUT (n, width)
+    real[::1] errors,  # OUT (n,)
+    real[:, ::1] totals,  # INOUT (2 * runs, size)
+    real noise,
+    real noise_dof,
+    bint coupled,
+    int d,
+    int split,
+    int fixed,
+    int threads,
 ):
-    """Turn gathered sums into the records that the rows give, and write their means and errors.
+    """Turn gathered sums into the rows' own weighted moments, and write their means and errors.
 
-    Weights are relearned unless `firmness` is 0. `moments` has two rows for each run of rows: it gains
-    the records of those with entries, weighted only if `coupled`, and the weighted records of all.
+    Precisions are relearned unless `noise_dof` is 0. `totals` has two rows for each run of rows: it gains
+    the moments of those with entries, weighted only if `coupled`, and the weighted moments of all.
     """
     cdef Update job = Update(
-        matrix(records), matrix(moments), reals(means), means.shape[1], reals(counts), reals(weights),
-        reals(errors), reals(prior), noise, firmness, split, d, fixed, coupled,
+        matrix(moments), matrix(totals), &means[0, 0], means.shape[1], &counts[0], &precisions[0],
+        &errors[0], &prior[0, 0], noise, noise_dof, split, d, fixed, coupled,
     )
-    cdef Py_ssize_t n = job.records.n, groups = (n + LANES - 1) // LANES, runs = job.moments.n // 2
+    cdef Py_ssize_t n = job.moments.n, groups = (n + LANES - 1) // LANES, runs = job.totals.n // 2
     cdef Py_ssize_t run, group
-    cdef int room = 2 * job.records.packs * LANES + d + 8
+    cdef int room = 2 * job.moments.packs * LANES + d + 8
     cdef list owner = []
     cdef Matrix work = zeros(owner, threads, room)
     cdef unsigned mode
@@ -287,7 +313,7 @@ def update(
         mode = flush_subnormals()
         for group in range(groups * run // runs, groups * (run + 1) // runs):
             update_rows(
-                job, group * LANES, min((group + 1) * LANES, n), row(job.moments, 2 * run, job.moments.packs),
+                job, group * LANES, min((group + 1) * LANES, n), row(job.totals, 2 * run, job.totals.packs),
                 row(work, threadid(), room),
             )
         restore_subnormals(mode)

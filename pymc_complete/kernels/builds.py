@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pymc_complete.checks import whole_number
+from pymc_complete._utils.checks import whole_number
 
 _PACK_BYTES = {"baseline": 16, "avx2": 32, "avx512": 64}
 _MOST_THREADS = 1024

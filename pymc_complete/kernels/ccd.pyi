@@ -1,10 +1,10 @@
 import numpy as np
 
-from pymc_complete.kernels.layout import Lines
+from pymc_complete.kernels.layout import CompressedMatrix
 
 def sweep(
-    by_row: Lines,
-    by_column: Lines,
+    by_row: CompressedMatrix,
+    by_column: CompressedMatrix,
     left: np.ndarray,
     right: np.ndarray,
     left_ridge: np.ndarray | None,

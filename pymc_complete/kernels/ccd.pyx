@@ -2,7 +2,8 @@
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 
-from .arrays cimport Compressed, Matrix, compressed, matrix, reals
+from .algebra cimport assign
+from .arrays cimport Compressed, Matrix, compressed, matrix, reals, zeros
 from .simd cimport LANES, flush_subnormals, load, pack, pick, real, restore_subnormals, splat, store, total
 
 
@@ -69,16 +70,25 @@ cdef void half_round(Side S, Side other, int k, const real* old, bint first, int
         refit(S, other, k, old, first, task * share, min((task + 1) * share, n))
 
 
-def sweep(by_row, by_column, left, right, left_ridge, right_ridge, int inner, int threads):
+def sweep(
+    by_row,  # INOUT CompressedMatrix (n, m) of residuals
+    by_column,  # INOUT CompressedMatrix (m, n) of residuals
+    real[:, ::1] left,  # INOUT (rank, n padded)
+    real[:, ::1] right,  # INOUT (rank, m padded)
+    const real[::1] left_ridge,  # IN (n,) or None
+    const real[::1] right_ridge,  # IN (m,) or None
+    int inner,
+    int threads,
+):
     """Refit every term, `inner` rounds each. The factors are transposed; the residuals are used up."""
     cdef Side L = Side(compressed(by_row), matrix(left), reals(left_ridge))
     cdef Side R = Side(compressed(by_column), matrix(right), reals(right_ridge))
-    cdef const real* old_left
+    cdef list owner = []
+    cdef pack* old_left = zeros(owner, 1, L.terms.packs).data
     cdef int k, turn
-    for k in range(L.terms.n):
-        kept = left[k].copy()
-        old_left = reals(kept)
-        with nogil:
+    with nogil:
+        for k in range(L.terms.n):
+            assign(old_left, 1, <pack*>term(L, k), L.terms.packs)
             for turn in range(inner):
                 half_round(L, R, k, term(R, k), turn == 0, threads)
-                half_round(R, L, k, old_left, turn == 0, threads)
+                half_round(R, L, k, <real*>old_left, turn == 0, threads)

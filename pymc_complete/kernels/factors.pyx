@@ -3,7 +3,7 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t
 
 from .algebra cimport add_gram, assign, clear
-from .arrays cimport Matrix, address, matrix, row, zeros
+from .arrays cimport Matrix, matrix, row, zeros
 from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, splat, unrolled
 
 
@@ -26,10 +26,15 @@ cdef inline int gram_of_rows(
     return 0
 
 
-def gram(factor, int rank, parts, int threads):
+def gram(
+    const real[:, ::1] factor,  # IN (n, width)
+    int rank,
+    double[:, :, ::1] parts,  # INOUT (runs, width, width)
+    int threads,
+):
     """Add the upper triangle of F'F to `parts`: float64 matrices, one for each run of rows."""
     cdef Matrix F = matrix(factor)
-    cdef double* results = <double*>address(parts, 8)
+    cdef double* results = &parts[0, 0, 0]
     cdef Py_ssize_t width = LANES * F.packs, count = len(parts), part
     cdef list owner = []
     cdef Matrix work = zeros(owner, threads * width, F.packs)
@@ -64,7 +69,12 @@ cdef inline int transform_rows(
     return 0
 
 
-def transform(factor, by, int rank, int threads):
+def transform(
+    real[:, ::1] factor,  # INOUT (n, width)
+    const real[:, ::1] by,  # IN (rank, width)
+    int rank,
+    int threads,
+):
     """F = F A, in place."""
     cdef Matrix F = matrix(factor), A = matrix(by)
     cdef list owner = []

@@ -1,7 +1,12 @@
 import numpy as np
 
-from pymc_complete.kernels.layout import Lines
+from pymc_complete.kernels.layout import CompressedMatrix
 
 def columns(
-    by_column: Lines, order: np.ndarray, basis: np.ndarray, rank: int, constant: float, visited: int
+    by_column: CompressedMatrix,
+    order: np.ndarray,
+    basis: np.ndarray,
+    rank: int,
+    constant: float,
+    visited: int,
 ) -> None: ...

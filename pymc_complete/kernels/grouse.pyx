@@ -3,7 +3,7 @@ from libc.math cimport M_PI_2, cos, sin, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from .algebra cimport dot
-from .arrays cimport Compressed, Matrix, address, compressed, matrix, row, scratch, zeros
+from .arrays cimport Compressed, Matrix, compressed, matrix, row, scratch, zeros
 from .deferred cimport Deferred, add_to_rows, deferred, multiply, settle
 from .least_squares cimport least_squares
 from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, unrolled_if_short
@@ -38,10 +38,16 @@ cdef inline int visit(
     return 0
 
 
-def columns(by_column, order, basis, int rank, double constant, int64_t visited):
+def columns(
+    by_column,  # IN CompressedMatrix (m, n)
+    const int32_t[::1] order,  # IN (visits,)
+    real[:, ::1] basis,  # INOUT (n, width)
+    int rank,
+    double constant,
+    int64_t visited,
+):
     """Turn the orthonormal `basis` toward each column in `order`, with step constant / columns seen."""
     cdef Compressed known = compressed(by_column)
-    cdef const int32_t* turn = <int32_t*>address(order, 4)
     cdef list owner = []
     cdef Deferred U = deferred(owner, matrix(basis), rank)
     cdef int packs = U.base.packs
@@ -52,6 +58,6 @@ def columns(by_column, order, basis, int rank, double constant, int64_t visited)
     with nogil:
         mode = flush_subnormals()
         for n in range(count):
-            unrolled_if_short(visit, packs, U, known, turn[n], constant / (visited + n + 1), work, q)
+            unrolled_if_short(visit, packs, U, known, order[n], constant / (visited + n + 1), work, q)
         settle(U)
         restore_subnormals(mode)

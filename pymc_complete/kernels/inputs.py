@@ -1,12 +1,16 @@
 """Checks that make arrays from outside safe for native code."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_complete.dense import as_floats
-from pymc_complete.ids import Axis, Positions, as_positions
-from pymc_complete.kernels.layout import Lines
+from pymc_complete._utils.arrays import Positions, as_floats, as_positions
+from pymc_complete.kernels.layout import CompressedMatrix
+
+
+class Dimension(NamedTuple):
+    what: str  # "row" or "column"
+    size: int
 
 
 def first_not_finite(values: np.ndarray) -> int | None:
@@ -28,7 +32,9 @@ def checked_triplets(
     return rows, cols, values
 
 
-def checked_lines(indptr: Any, indices: Any, values: Any, n_lines: int, across: Axis) -> Lines:
+def checked_lines(
+    indptr: Any, indices: Any, values: Any, n_lines: int, across: Dimension
+) -> CompressedMatrix:
     """CSR or CSC arrays. Those of a SciPy matrix need this too: SciPy does not check its indices."""
     indptr, indices, values = np.asarray(indptr), np.asarray(indices), as_floats(values)
     if (
@@ -40,7 +46,7 @@ def checked_lines(indptr: Any, indices: Any, values: Any, n_lines: int, across: 
         or indptr[-1] > min(len(indices), len(values))
     ):
         raise ValueError(f"indptr must be {n_lines + 1} integers that rise from 0 to the number of entries")
-    return Lines(
+    return CompressedMatrix(
         np.ascontiguousarray(indptr, dtype=np.int64),
         as_positions(indices[: indptr[-1]], across.size, across.what),
         np.ascontiguousarray(values[: indptr[-1]]),

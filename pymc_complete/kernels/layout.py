@@ -31,7 +31,7 @@ def padded(factor: np.ndarray, dtype: DTypeLike | None = None, n: int | None = N
     return result
 
 
-class Lines(NamedTuple):
+class CompressedMatrix(NamedTuple):
     """A matrix's entries by rows (CSR) or by columns (CSC)."""
 
     indptr: NDArray[np.int64]
@@ -49,27 +49,27 @@ class Lines(NamedTuple):
         """The line of each entry."""
         return np.repeat(np.arange(len(self.indptr) - 1, dtype=np.int32), self.counts())
 
-    def part(self, start: int, stop: int) -> "Lines":
+    def part(self, start: int, stop: int) -> "CompressedMatrix":
         """Lines `start` to `stop`, without a copy: `indptr` still points into the whole."""
         return self._replace(indptr=self.indptr[start : stop + 1])
 
-    def take(self, lines: np.ndarray) -> "Lines":
+    def take(self, lines: np.ndarray) -> "CompressedMatrix":
         starts = self.indptr[lines]
         counts = self.indptr[lines + 1] - starts
         indptr = np.concatenate([[0], np.cumsum(counts)])
         places = np.repeat(starts - indptr[:-1], counts) + np.arange(indptr[-1])
-        return Lines(indptr, self.indices[places], self.values[places])
+        return CompressedMatrix(indptr, self.indices[places], self.values[places])
 
-    def copy(self) -> "Lines":
-        return Lines(self.indptr.copy(), self.indices.copy(), self.values.copy())
+    def copy(self) -> "CompressedMatrix":
+        return CompressedMatrix(self.indptr.copy(), self.indices.copy(), self.values.copy())
 
     def tocsr(self, across: int) -> sparse.csr_array:
         """A SciPy view, for lines of length `across`."""
         indptr = self.indptr.astype(np.int32) if self.indptr[-1] < 2**31 else self.indptr
         return sparse.csr_array((self.values, self.indices, indptr), shape=(len(indptr) - 1, across))
 
-    def transposed(self, across: int) -> "Lines":
-        return Lines.of(self.tocsr(across).tocsc())
+    def transposed(self, across: int) -> "CompressedMatrix":
+        return CompressedMatrix.of(self.tocsr(across).tocsc())
 
 
 def entry_type(dtype: DTypeLike) -> np.dtype:
@@ -84,7 +84,7 @@ class Blocks(NamedTuple):
     grid: int
 
 
-class Move(NamedTuple):
+class SGDArguments(NamedTuple):
     """What every form of SGD is given. It reads `left` and `right`, and moves the two `_out` arrays.
 
     Those are the same two for a pass, or zeros to collect its direction. A ridge is each row's, per entry.

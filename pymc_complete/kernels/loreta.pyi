@@ -1,9 +1,9 @@
 import numpy as np
 
-from pymc_complete.kernels.layout import Lines
+from pymc_complete.kernels.layout import CompressedMatrix
 
 def columns(
-    by_column: Lines,
+    by_column: CompressedMatrix,
     order: np.ndarray,
     left: np.ndarray,
     right: np.ndarray,

@@ -2,7 +2,7 @@
 from libc.stdint cimport int32_t
 
 from .algebra cimport add_outer, assign, clear, dot, solve, times
-from .arrays cimport Compressed, address, compressed, matrix, row, scratch, zeros
+from .arrays cimport Compressed, compressed, matrix, row, scratch, zeros
 from .deferred cimport Deferred, add_to_rows, deferred, multiply, settle
 from .least_squares cimport add_rows
 from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, unrolled_if_short
@@ -19,7 +19,7 @@ cdef struct Side:  # A factor F, and its vector p of the step: p for A, and q fo
     pack* work
 
 
-cdef inline Side side(list owner, factor, gram, int rank) except *:
+cdef inline Side side(list owner, real[:, ::1] factor, real[:, ::1] gram, int rank) except *:
     cdef Deferred F = deferred(owner, matrix(factor), rank)
     cdef int packs = F.base.packs
     return Side(
@@ -72,17 +72,25 @@ cdef inline int visit(int packs, Side A, Side B, Compressed known, int32_t j, re
     return True
 
 
-def columns(by_column, order, left, right, left_gram, right_gram, int rank, real step):
+def columns(
+    by_column,  # IN CompressedMatrix (m, n)
+    const int32_t[::1] order,  # IN (visits,)
+    real[:, ::1] left,  # INOUT (n, width)
+    real[:, ::1] right,  # INOUT (m, width)
+    real[:, ::1] left_gram,  # INOUT (width, width)
+    real[:, ::1] right_gram,  # INOUT (width, width)
+    int rank,
+    real step,
+):
     """Take a step for each column in `order`. Returns false, part of the way, if a factor loses rank."""
     cdef Compressed known = compressed(by_column)
-    cdef const int32_t* turn = <int32_t*>address(order, 4)
     cdef list owner = []
     cdef Side A = side(owner, left, left_gram, rank), B = side(owner, right, right_gram, rank)
     cdef Py_ssize_t count = len(order), n = 0
     cdef unsigned mode
     with nogil:
         mode = flush_subnormals()
-        while n < count and unrolled_if_short(visit, A.F.base.packs, A, B, known, turn[n], step):
+        while n < count and unrolled_if_short(visit, A.F.base.packs, A, B, known, order[n], step):
             n += 1
         settle(A.F)
         settle(B.F)

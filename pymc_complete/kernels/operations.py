@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_complete.kernels.builds import graph, kernels_for
-from pymc_complete.kernels.layout import Blocks, Lines, aligned_zeros, entry_type, padded
+from pymc_complete.kernels.layout import Blocks, CompressedMatrix, aligned_zeros, entry_type, padded
 
 _BLOCK_ENTRIES = 1 << 14
 _LARGEST_GRID = 64
@@ -38,7 +38,11 @@ def square(matrix: np.ndarray, like: np.ndarray) -> np.ndarray:
 
 
 def line_errors(
-    lines: Lines, factor: np.ndarray, other: np.ndarray, threads: int, residuals: np.ndarray | None = None
+    lines: CompressedMatrix,
+    factor: np.ndarray,
+    other: np.ndarray,
+    threads: int,
+    residuals: np.ndarray | None = None,
 ) -> NDArray[np.float64]:
     """Each line's squared error. `residuals` receives each known value less its prediction."""
     squares = np.empty(len(lines.indptr) - 1)
@@ -46,7 +50,9 @@ def line_errors(
     return squares
 
 
-def residual_lines(lines: Lines, factor: np.ndarray, other: np.ndarray, threads: int) -> Lines:
+def residual_lines(
+    lines: CompressedMatrix, factor: np.ndarray, other: np.ndarray, threads: int
+) -> CompressedMatrix:
     residuals = np.empty_like(lines.values)
     line_errors(lines, factor, other, threads, residuals)
     return lines._replace(values=residuals)
@@ -68,8 +74,8 @@ def products_along(
 
 
 def ccd_sweep(
-    by_row: Lines,
-    by_column: Lines,
+    by_row: CompressedMatrix,
+    by_column: CompressedMatrix,
     left: np.ndarray,
     right: np.ndarray,
     rank: int,
@@ -86,7 +92,7 @@ def ccd_sweep(
         factor[:, :rank] = term[:, : len(factor)].T
 
 
-def column_counts(by_row: Lines, n_cols: int) -> NDArray[np.int64]:
+def column_counts(by_row: CompressedMatrix, n_cols: int) -> NDArray[np.int64]:
     """`np.bincount`, without its 64-bit copy of the indices."""
     counts = np.zeros(n_cols, dtype=np.int64)
     graph.count_columns(by_row.indices, counts)
@@ -94,7 +100,7 @@ def column_counts(by_row: Lines, n_cols: int) -> NDArray[np.int64]:
 
 
 def cut_into_blocks(
-    lines: Lines,
+    lines: CompressedMatrix,
     across: NDArray[np.int64],
     offset: float,
     scale: float,

@@ -1,9 +1,9 @@
 import numpy as np
 
-from pymc_complete.kernels.layout import Blocks, Lines
+from pymc_complete.kernels.layout import Blocks, CompressedMatrix
 
 def cut(
-    view: Lines,
+    lines: CompressedMatrix,
     offset: float,
     scale: float,
     bands: np.ndarray,

@@ -2,17 +2,17 @@
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from .arrays cimport Entry, address
-from .deck cimport Deck, deal, mixed, open_deck
+from .arrays cimport Blocks, Entry, blocked
+from .shuffle cimport LazyShuffle, shuffle_up_to, mixed, start_shuffle
 
 
 cdef void shuffle(Entry* entries, Py_ssize_t count, uint64_t seed) noexcept nogil:
-    cdef Deck deck
-    open_deck(&deck, entries, count, True, seed)
-    deal(&deck, count)
+    cdef LazyShuffle lazy
+    start_shuffle(&lazy, entries, count, True, seed)
+    shuffle_up_to(&lazy, count)
 
 
-cdef struct Source:  # CSR, with values of either precision, stored as (value - offset) * scale.
+cdef struct ScaledRows:  # CSR, with values of either precision, stored as (value - offset) * scale.
     const int64_t* indptr
     const int32_t* indices
     const void* values
@@ -21,7 +21,7 @@ cdef struct Source:  # CSR, with values of either precision, stored as (value - 
 
 
 cdef void cut_band(
-    Source X, int32_t top, int32_t bottom, const uint8_t* group, int grid, Entry* out, int64_t* offsets
+    ScaledRows X, int32_t top, int32_t bottom, const uint8_t* group, int grid, Entry* out, int64_t* offsets
 ) noexcept nogil:
     """Sort rows `top` to `bottom` by their columns' groups, and write where each group ends."""
     cdef int64_t[256] cursor
@@ -46,22 +46,30 @@ cdef void cut_band(
 
 
 def cut(
-    view, double offset, double scale, bands, groups, blocks, Py_ssize_t window, uint64_t seed, int threads
+    lines,  # IN CompressedMatrix (n, m), in either precision
+    double offset,
+    double scale,
+    const int32_t[::1] bands,  # IN (grid + 1,): the first row of each
+    const uint8_t[::1] groups,  # IN (m,): each column's
+    blocks,  # OUT Blocks (n, m)
+    Py_ssize_t window,
+    uint64_t seed,
+    int threads,
 ):
     """Fill `blocks` from CSR. Within a block, each run of `window` entries is shuffled."""
-    cdef Py_ssize_t itemsize = view.values.itemsize
-    cdef Source X = Source(
-        <int64_t*>address(view.indptr, 8), <int32_t*>address(view.indices, 4),
-        address(view.values, itemsize), itemsize == 4, offset, scale,
+    cdef const int64_t[::1] indptr = lines.indptr
+    cdef const int32_t[::1] indices = lines.indices
+    cdef const uint8_t[::1] values = lines.values.view("u1")
+    cdef ScaledRows X = ScaledRows(
+        &indptr[0], &indices[0], &values[0], lines.values.itemsize == 4, offset, scale
     )
-    cdef const int32_t* band = <int32_t*>address(bands, 4)
-    cdef const uint8_t* group = <uint8_t*>address(groups, 1)
-    cdef Entry* entries = <Entry*>address(blocks.entries, sizeof(Entry))
-    cdef int64_t* offsets = <int64_t*>address(blocks.offsets, 8)
+    cdef Blocks out = blocked(blocks)
+    cdef Entry* entries = out.entries
+    cdef int64_t* offsets = out.offsets
     cdef int grid = blocks.grid, i
     cdef int64_t start
     for i in prange(grid, nogil=True, schedule="static", num_threads=threads):
-        cut_band(X, band[i], band[i + 1], group, grid, entries, offsets + i * grid + 1)
+        cut_band(X, bands[i], bands[i + 1], &groups[0], grid, entries, offsets + i * grid + 1)
     for i in prange(grid * grid, nogil=True, schedule="static", num_threads=threads):
         start = offsets[i]
         while start < offsets[i + 1]:

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from pymc_complete.checks import finite_number, fraction, whole_number
-from pymc_complete.ids import Axis, as_positions
+from pymc_complete._utils.arrays import as_positions
+from pymc_complete._utils.checks import finite_number, fraction, whole_number
 from pymc_complete.kernels import operations
 from pymc_complete.kernels.builds import kernels_for, thread_count
-from pymc_complete.kernels.inputs import checked_lines, checked_triplets, first_not_finite
-from pymc_complete.kernels.layout import Lines, Move, entry_type, padded
+from pymc_complete.kernels.inputs import Dimension, checked_lines, checked_triplets, first_not_finite
+from pymc_complete.kernels.layout import CompressedMatrix, SGDArguments, entry_type, padded
 
 SINGULAR_PRECONDITIONER = (
     "Scaled-SGD's preconditioner is singular: both factors need full rank, and with mu = 0 "
@@ -48,8 +48,8 @@ def scaled_sgd_pass(
     with _working_copies(left=left, right=right) as (L, R):
         entries, rank = _entries(rows, cols, values, L, R), left.shape[1]
         grams = (operations.square(operations.gram(F, rank, 1), F) for F in (L, R))
-        move, size = Move(L, R, L, R, step), _batch_size(batch_size, entries)
-        if not kernels_for(L).scaled_sgd.batches(entries, move, *grams, rank, size, mu, True):
+        arguments, size = SGDArguments(L, R, L, R, step), _batch_size(batch_size, entries)
+        if not kernels_for(L).scaled_sgd.batches(entries, arguments, *grams, rank, size, mu, True):
             raise np.linalg.LinAlgError(SINGULAR_PRECONDITIONER)
 
 
@@ -67,7 +67,7 @@ def sgd_pass(
     step = finite_number("step", step, 0)
     with _working_copies(left=left, right=right) as (L, R):
         entries = _entries(rows, cols, values, L, R)
-        kernels_for(L).sgd.batches(entries, Move(L, R, L, R, step), _batch_size(batch_size, entries))
+        kernels_for(L).sgd.batches(entries, SGDArguments(L, R, L, R, step), _batch_size(batch_size, entries))
 
 
 def grouse_pass(
@@ -203,8 +203,10 @@ def _batch_size(batch_size: int, entries: np.ndarray) -> int:
     return min(whole_number("batch_size", batch_size, 1), max(len(entries), 1))
 
 
-def _lines(indptr: Any, indices: Any, values: Any, n_lines: int, what: str, across: np.ndarray) -> Lines:
-    lines = checked_lines(indptr, indices, values, n_lines, Axis(what, len(across)))
+def _lines(
+    indptr: Any, indices: Any, values: Any, n_lines: int, what: str, across: np.ndarray
+) -> CompressedMatrix:
+    lines = checked_lines(indptr, indices, values, n_lines, Dimension(what, len(across)))
     matrix = lines.tocsr(len(across))
     if not matrix.has_canonical_format and not matrix.sorted_indices().has_canonical_format:
         raise ValueError(f"indices names the same {what} twice within one line")

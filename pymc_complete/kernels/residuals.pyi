@@ -1,9 +1,9 @@
 import numpy as np
 
-from pymc_complete.kernels.layout import Blocks, Lines
+from pymc_complete.kernels.layout import Blocks, CompressedMatrix
 
 def by_line(
-    view: Lines,
+    lines: CompressedMatrix,
     left: np.ndarray,
     right: np.ndarray,
     residuals: np.ndarray | None,

@@ -3,7 +3,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
 
 from .algebra cimport dot, products
-from .arrays cimport Compressed, Entry, Matrix, address, compressed, matrix, prefetch_row, reals, row
+from .arrays cimport Blocks, Compressed, Entry, Matrix, blocked, compressed, matrix, prefetch_row, reals, row
 from .simd cimport flush_subnormals, pack, prefetch, real, restore_subnormals, subtract_totals, unrolled
 
 
@@ -35,12 +35,19 @@ cdef inline int line_errors(
     return 0
 
 
-def by_line(view, left, right, residuals, squares, int threads):
+def by_line(
+    lines,  # IN CompressedMatrix (n, m)
+    const real[:, ::1] left,  # IN (n, width)
+    const real[:, ::1] right,  # IN (m, width)
+    real[::1] residuals,  # OUT (entries,) or None
+    double[::1] squares,  # OUT (n,)
+    int threads,
+):
     """Write each line's squared error, and, unless None, each known value less its prediction."""
-    cdef Compressed known = compressed(view)
+    cdef Compressed known = compressed(lines)
     cdef Matrix L = matrix(left), R = matrix(right)
     cdef real* out = reals(residuals)
-    cdef double* sums = <double*>address(squares, 8)
+    cdef double* sums = &squares[0]
     cdef Py_ssize_t share = max(1, known.n // (16 * threads)), task, i
     cdef unsigned mode
     for task in prange((known.n + share - 1) // share, nogil=True, schedule="dynamic", num_threads=threads):
@@ -73,12 +80,19 @@ cdef inline int entry_errors(
     return 0
 
 
-def by_block(grid, left, right, squares, int threads):
+def by_block(
+    grid,  # IN Blocks (n, m)
+    const real[:, ::1] left,  # IN (n, width)
+    const real[:, ::1] right,  # IN (m, width)
+    double[::1] squares,  # OUT (blocks,)
+    int threads,
+):
     """Write each block's squared error."""
-    cdef const Entry* entries = <Entry*>address(grid.entries, sizeof(Entry))
-    cdef const int64_t* offsets = <int64_t*>address(grid.offsets, 8)
+    cdef Blocks blocks = blocked(grid)
+    cdef const Entry* entries = blocks.entries
+    cdef const int64_t* offsets = blocks.offsets
     cdef Matrix L = matrix(left), R = matrix(right)
-    cdef double* sums = <double*>address(squares, 8)
+    cdef double* sums = &squares[0]
     cdef Py_ssize_t count = len(squares), b
     cdef unsigned mode
     for b in prange(count, nogil=True, schedule="static", num_threads=threads):
@@ -87,12 +101,21 @@ def by_block(grid, left, right, squares, int threads):
         restore_subnormals(mode)
 
 
-def along(grid, left, right, left_change, right_change, results, int threads):
+def along(
+    grid,  # IN Blocks (n, m)
+    const real[:, ::1] left,  # IN (n, width)
+    const real[:, ::1] right,  # IN (m, width)
+    const real[:, ::1] left_change,  # IN (n, width)
+    const real[:, ::1] right_change,  # IN (m, width)
+    double[:, ::1] results,  # OUT (blocks, 2)
+    int threads,
+):
     """Write each block's <E, Z> and <Z, Z>: E is the residual, Z the predictions' first-order change."""
-    cdef const Entry* entries = <Entry*>address(grid.entries, sizeof(Entry))
-    cdef const int64_t* offsets = <int64_t*>address(grid.offsets, 8)
+    cdef Blocks blocks = blocked(grid)
+    cdef const Entry* entries = blocks.entries
+    cdef const int64_t* offsets = blocks.offsets
     cdef Matrix L = matrix(left), R = matrix(right), dL = matrix(left_change), dR = matrix(right_change)
-    cdef double* sums = <double*>address(results, 8)
+    cdef double* sums = &results[0, 0]
     cdef Py_ssize_t count = len(results), b, n, i, j
     cdef int packs = L.packs
     cdef double e, z, ez, zz
@@ -111,10 +134,17 @@ def along(grid, left, right, left_change, right_change, results, int threads):
         sums[2 * b + 1] = zz
 
 
-def predict(rows, cols, left, right, predictions, int threads):
+def predict(
+    const int32_t[::1] rows,  # IN (pairs,)
+    const int32_t[::1] cols,  # IN (pairs,)
+    const real[:, ::1] left,  # IN (n, width)
+    const real[:, ::1] right,  # IN (m, width)
+    real[::1] predictions,  # OUT (pairs,)
+    int threads,
+):
     """Write left[rows[n]] . right[cols[n]] for every n."""
-    cdef const int32_t* i = <int32_t*>address(rows, 4)
-    cdef const int32_t* j = <int32_t*>address(cols, 4)
+    cdef const int32_t* i = &rows[0]
+    cdef const int32_t* j = &cols[0]
     cdef Matrix L = matrix(left), R = matrix(right)
     cdef real* out = reals(predictions)
     cdef Py_ssize_t count = len(predictions), n

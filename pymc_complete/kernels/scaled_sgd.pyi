@@ -1,10 +1,10 @@
 import numpy as np
 
-from pymc_complete.kernels.layout import Blocks, Move
+from pymc_complete.kernels.layout import Blocks, SGDArguments
 
 def batches(
     entries: np.ndarray,
-    options: Move,
+    arguments: SGDArguments,
     left_gram: np.ndarray,
     right_gram: np.ndarray,
     rank: int,
@@ -13,4 +13,4 @@ def batches(
     track: bool,
     seed: int | None = None,
 ) -> bool: ...
-def blocks(grid: Blocks, options: Move, threads: int, diagonal: np.ndarray, mu: float) -> None: ...
+def blocks(grid: Blocks, arguments: SGDArguments, threads: int, diagonal: np.ndarray, mu: float) -> None: ...

@@ -2,9 +2,9 @@
 from libc.stdint cimport int32_t
 
 from .algebra cimport add, add_gram, clear, dot, eliminate, times
-from .arrays cimport Entry, Matrix, address, matrix, prefetch_row, row, scratch, zeros
-from .deck cimport Deck, deal, open_deck
-from .schedule cimport AHEAD, Move, look_ahead, move, prefetch_rows, visit_blocks
+from .arrays cimport Entry, Matrix, blocked, matrix, prefetch_row, row, scratch, zeros
+from .shuffle cimport LazyShuffle, shuffle_up_to, start_shuffle
+from .schedule cimport AHEAD, SGDArguments, look_ahead, unpacked, prefetch_rows, visit_blocks
 from .simd cimport (
     LANES, damped, flush_subnormals, lane, pack, prefetch, quad, real, restore_subnormals, splat, totals,
     unit, unrolled,
@@ -25,7 +25,7 @@ cdef struct Side:  # One factor F, which is L or R, and the batch's submatrix F_
 
 
 cdef inline Side side(
-    list owner, Matrix factor, Matrix out, gram, const real* ridge, Py_ssize_t b, int rank
+    list owner, Matrix factor, Matrix out, real[:, ::1] gram, const real* ridge, Py_ssize_t b, int rank
 ) except *:
     cdef Py_ssize_t most = min(b, factor.n)
     cdef int packs = factor.packs, i
@@ -89,14 +89,14 @@ cdef inline void descend(Side* F, real t, pack* scaling, int size, int packs) no
 
 
 cdef inline bint table_one(
-    Side L, Side R, Deck* deck, real t, Py_ssize_t batch_size, real mu, bint track,
+    Side L, Side R, LazyShuffle* shuffle, real t, Py_ssize_t batch_size, real mu, bint track,
     int rank, int size, int packs,
 ) noexcept nogil:
-    cdef const Entry* entries = deck.entries
+    cdef const Entry* entries = shuffle.entries
     cdef const pack* x
     cdef const pack* y
     cdef real residual, weight
-    cdef Py_ssize_t count = deck.count, start = 0, b, n
+    cdef Py_ssize_t count = shuffle.count, start = 0, b, n
     cdef bint regular = True
     cdef int p
     cdef pack[11] left_room, right_room
@@ -105,7 +105,7 @@ cdef inline bint table_one(
     while start < count:
         # 1. Pick b known entries.
         b = min(batch_size, count - start)
-        deal(deck, start + b + AHEAD)
+        shuffle_up_to(shuffle, start + b + AHEAD)
         # 2, 3. Find the submatrices L_b and R_b and the residual S_b, and from it S_b R_b and S_b' L_b.
         L.size = R.size = 0
         L.damping = R.damping = 0
@@ -138,15 +138,23 @@ cdef inline bint table_one(
 
 
 def batches(
-    entries, options, left_gram, right_gram, int rank, Py_ssize_t batch_size, real mu, bint track, seed=None
+    Entry[::1] entries,  # INOUT (entries,): reordered if there is a seed
+    arguments,  # INOUT SGDArguments
+    real[:, ::1] left_gram,  # INOUT (width, width)
+    real[:, ::1] right_gram,  # INOUT (width, width)
+    int rank,
+    Py_ssize_t batch_size,
+    real mu,
+    bint track,
+    seed=None,
 ):
     """Table I over the entries: in order, or shuffling them by a seed. Without `track`, step 5 is left out.
 
     Returns false, part of the way through, at a singular preconditioner.
     """
-    cdef Move m = move(options)
-    cdef Deck deck
-    open_deck(&deck, <Entry*>address(entries, sizeof(Entry)), len(entries), seed is not None, seed or 0)
+    cdef SGDArguments m = unpacked(arguments)
+    cdef LazyShuffle shuffle
+    start_shuffle(&shuffle, &entries[0], len(entries), seed is not None, seed or 0)
     cdef list owner = []
     cdef Side L = side(owner, m.left, m.left_out, left_gram, m.left_ridge, batch_size, rank)
     cdef Side R = side(owner, m.right, m.right_out, right_gram, m.right_ridge, batch_size, rank)
@@ -156,17 +164,17 @@ def batches(
     with nogil:
         mode = flush_subnormals()
         if LANES * packs == 8:  # Compiled apart for short rows, where the loops then unroll.
-            done = table_one(L, R, &deck, m.step, batch_size, mu, track, rank, 8, 8 // LANES)
+            done = table_one(L, R, &shuffle, m.step, batch_size, mu, track, rank, 8, 8 // LANES)
         elif packs == 2:
-            done = table_one(L, R, &deck, m.step, batch_size, mu, track, rank, rank, 2)
+            done = table_one(L, R, &shuffle, m.step, batch_size, mu, track, rank, rank, 2)
         else:
-            done = table_one(L, R, &deck, m.step, batch_size, mu, track, rank, rank, packs)
+            done = table_one(L, R, &shuffle, m.step, batch_size, mu, track, rank, rank, packs)
         restore_subnormals(mode)
     return done
 
 
 cdef struct Diagonal:
-    Move m
+    SGDArguments m
     const pack* D
     real mu
 
@@ -191,7 +199,7 @@ cdef inline void step(Diagonal job, Entry entry, quad sums, int packs) noexcept 
     With D = max(m, n) / (mu S), the Sherman-Morrison formula reduces the step for a row x to
     x -= t e D y / (1 + (1 - mu) y'Dy). A ridge is applied implicitly, which is stable for any D.
     """
-    cdef Move m = job.m
+    cdef SGDArguments m = job.m
     cdef const pack* D = job.D
     cdef const pack* x = row(m.left, entry.row, packs)
     cdef const pack* y = row(m.right, entry.col, packs)
@@ -247,7 +255,13 @@ cdef void visit(
         unrolled(one_by_one, job.m.left.packs, job, A, n_A, B, n_B)
 
 
-def blocks(grid, options, int threads, diagonal, real mu):
+def blocks(
+    grid,  # IN Blocks (n, m)
+    arguments,  # INOUT SGDArguments
+    int threads,
+    const real[:, ::1] diagonal,  # IN (1, width)
+    real mu,
+):
     """The O(r) form, on the block schedule. `diagonal` is D, as one padded row."""
-    cdef Diagonal job = Diagonal(move(options), matrix(diagonal).data, mu)
-    visit_blocks(grid, visit, &job, threads)
+    cdef Diagonal job = Diagonal(unpacked(arguments), matrix(diagonal).data, mu)
+    visit_blocks(blocked(grid), visit, &job, threads)

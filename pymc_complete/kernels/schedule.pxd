@@ -3,7 +3,7 @@
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 
-from .arrays cimport Entry, Matrix, address, matrix, prefetch_row, reals
+from .arrays cimport Blocks, Entry, Matrix, matrix, prefetch_row, reals
 from .simd cimport flush_subnormals, prefetch, real, restore_subnormals
 
 
@@ -11,7 +11,7 @@ cdef enum:
     AHEAD = 12
 
 
-cdef struct Move:  # What every form of SGD is given.
+cdef struct SGDArguments:  # What every form of SGD is given.
     Matrix left, right  # Read.
     Matrix left_out, right_out  # Moved: the same two for a pass, or zeros to collect its direction.
     const real* left_ridge  # Each row's ridge per entry, or NULL.
@@ -24,10 +24,16 @@ ctypedef void (*Visit)(  # Two runs of entries that share no row or column.
 ) noexcept nogil
 
 
-cdef inline Move move(options) except *:
-    return Move(
-        matrix(options.left), matrix(options.right), matrix(options.left_out), matrix(options.right_out),
-        reals(options.left_ridge), reals(options.right_ridge), options.step,
+cdef inline SGDArguments unpacked(arguments) except *:
+    cdef const real[:, ::1] left = arguments.left  # IN (n, width)
+    cdef const real[:, ::1] right = arguments.right  # IN (m, width)
+    cdef real[:, ::1] left_out = arguments.left_out  # INOUT (n, width)
+    cdef real[:, ::1] right_out = arguments.right_out  # INOUT (m, width)
+    cdef const real[::1] left_ridge = arguments.left_ridge  # IN (n,) or None
+    cdef const real[::1] right_ridge = arguments.right_ridge  # IN (m,) or None
+    return SGDArguments(
+        matrix(left), matrix(right), matrix(left_out), matrix(right_out), reals(left_ridge),
+        reals(right_ridge), arguments.step,
     )
 
 
@@ -47,10 +53,10 @@ cdef inline void look_ahead(
         prefetch_rows(left, right, entries + n + AHEAD, packs)
 
 
-cdef inline int visit_blocks(blocks, Visit visit, const void* job, int threads) except -1:
+cdef inline int visit_blocks(Blocks blocks, Visit visit, const void* job, int threads) except -1:
     """Where there are enough blocks, a thread takes two at once: the steps in one wait for each other."""
-    cdef const Entry* entries = <Entry*>address(blocks.entries, sizeof(Entry))
-    cdef const int64_t* offsets = <int64_t*>address(blocks.offsets, 8)
+    cdef const Entry* entries = blocks.entries
+    cdef const int64_t* offsets = blocks.offsets
     cdef int grid = blocks.grid, ways = 2 if grid >= 2 * threads and grid % 2 == 0 else 1
     cdef int diagonal, i, a, b
     cdef unsigned mode

@@ -1,13 +1,13 @@
 """Plain stochastic gradient descent: L_b -= t S_b R_b and R_b -= t S_b' L_b."""
 from .algebra cimport add, assign, dot
-from .arrays cimport Entry, Matrix, address, prefetch_row, row, zeros
-from .deck cimport Deck, deal, open_deck
-from .schedule cimport AHEAD, Move, look_ahead, move, visit_blocks
+from .arrays cimport Entry, Matrix, blocked, prefetch_row, row, zeros
+from .shuffle cimport LazyShuffle, shuffle_up_to, start_shuffle
+from .schedule cimport AHEAD, SGDArguments, look_ahead, unpacked, visit_blocks
 from .simd cimport flush_subnormals, pack, real, restore_subnormals, unrolled, unrolled_if_short
 
 
 cdef inline void gradients(
-    pack* dx, pack* dy, const Move* m, Entry entry, int packs
+    pack* dx, pack* dy, const SGDArguments* m, Entry entry, int packs
 ) noexcept nogil:
     """One entry's share of the partial derivatives."""
     cdef const pack* x = row(m.left, entry.row, packs)
@@ -20,12 +20,14 @@ cdef inline void gradients(
         add(dy, m.right_ridge[entry.col], y, packs)
 
 
-cdef inline int in_batches(int packs, Move m, Deck* deck, Matrix dL, Matrix dR) noexcept nogil:
-    cdef const Entry* entries = deck.entries
-    cdef Py_ssize_t count = deck.count, start = 0, size, n
+cdef inline int in_batches(
+    int packs, SGDArguments m, LazyShuffle* shuffle, Matrix dL, Matrix dR
+) noexcept nogil:
+    cdef const Entry* entries = shuffle.entries
+    cdef Py_ssize_t count = shuffle.count, start = 0, size, n
     while start < count:
         size = min(dL.n, count - start)
-        deal(deck, start + size + AHEAD)
+        shuffle_up_to(shuffle, start + size + AHEAD)
         for n in range(size):
             if start + n + AHEAD < count:
                 prefetch_row(m.left, entries[start + n + AHEAD].row, packs)
@@ -38,22 +40,27 @@ cdef inline int in_batches(int packs, Move m, Deck* deck, Matrix dL, Matrix dR) 
     return 0
 
 
-def batches(entries, options, Py_ssize_t batch_size, seed=None):
+def batches(
+    Entry[::1] entries,  # INOUT (entries,): reordered if there is a seed
+    arguments,  # INOUT SGDArguments
+    Py_ssize_t batch_size,
+    seed=None,
+):
     """Visit the entries `batch_size` at a time: in order, or shuffling them by a seed."""
-    cdef Move m = move(options)
-    cdef Deck deck
-    open_deck(&deck, <Entry*>address(entries, sizeof(Entry)), len(entries), seed is not None, seed or 0)
+    cdef SGDArguments m = unpacked(arguments)
+    cdef LazyShuffle shuffle
+    start_shuffle(&shuffle, &entries[0], len(entries), seed is not None, seed or 0)
     cdef list owner = []
-    cdef Matrix dL = zeros(owner, min(batch_size, deck.count), m.left.packs)
+    cdef Matrix dL = zeros(owner, min(batch_size, shuffle.count), m.left.packs)
     cdef Matrix dR = zeros(owner, dL.n, dL.packs)
     cdef unsigned mode
     with nogil:
         mode = flush_subnormals()
-        unrolled_if_short(in_batches, dL.packs, m, &deck, dL, dR)
+        unrolled_if_short(in_batches, dL.packs, m, &shuffle, dL, dR)
         restore_subnormals(mode)
 
 
-cdef inline int one_by_one(int packs, Move m, const Entry* entries, Py_ssize_t count) noexcept nogil:
+cdef inline int one_by_one(int packs, SGDArguments m, const Entry* entries, Py_ssize_t count) noexcept nogil:
     cdef const pack* x
     cdef const pack* y
     cdef pack* x_out
@@ -80,7 +87,7 @@ cdef inline int one_by_one(int packs, Move m, const Entry* entries, Py_ssize_t c
 
 
 cdef void visit_run(const void* job, const Entry* entries, Py_ssize_t count) noexcept nogil:
-    cdef Move m = (<const Move*>job)[0]
+    cdef SGDArguments m = (<const SGDArguments*>job)[0]
     if m.left_ridge == NULL and m.left_out.data == m.left.data:
         m.left_out, m.right_out = m.left, m.right  # Tells the compiler so.
         unrolled(one_by_one, m.left.packs, m, entries, count)
@@ -95,7 +102,11 @@ cdef void visit(
     visit_run(job, B, n_B)
 
 
-def blocks(grid, options, int threads):
+def blocks(
+    grid,  # IN Blocks (n, m)
+    arguments,  # INOUT SGDArguments
+    int threads,
+):
     """Visit the entries one at a time, on the block schedule."""
-    cdef Move m = move(options)
-    visit_blocks(grid, visit, &m, threads)
+    cdef SGDArguments m = unpacked(arguments)
+    visit_blocks(blocked(grid), visit, &m, threads)

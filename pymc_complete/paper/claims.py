@@ -17,7 +17,9 @@ _LEGEND = (
     "(final error on known entries, final error held out)."
 )
 
-Verdict = tuple[list[str], bool]  # What was measured, and whether the claim holds.
+Verdict = tuple[list[str], bool | None]  # What was measured, and whether the claim holds; None is undecided.
+_IN_MARKDOWN = {True: "yes", False: "**no**", None: "undecided"}
+_IN_TEXT = {True: "holds", False: "DOES NOT HOLD", None: "UNDECIDED"}
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Claim:
 
 def claims_as_markdown(results: Mapping[str, Result]) -> str:
     rows = [
-        [claim.experiment, claim.text, "<br>".join(measured), "yes" if holds else "**no**"]
+        [claim.experiment, claim.text, "<br>".join(measured), _IN_MARKDOWN[holds]]
         for claim, (measured, holds) in _verdicts(results)
     ]
     return markdown_grid([["Figure", "Claim", "Measured", "Holds"], *rows], text_columns=4) + "\n"
@@ -37,9 +39,7 @@ def claims_as_markdown(results: Mapping[str, Result]) -> str:
 
 def claims_as_text(results: Mapping[str, Result]) -> str:
     parts = [
-        "\n    ".join(
-            [f"({claim.experiment}) {claim.text}: {'holds' if holds else 'DOES NOT HOLD'}", *measured]
-        )
+        "\n    ".join([f"({claim.experiment}) {claim.text}: {_IN_TEXT[holds]}", *measured])
         for claim, (measured, holds) in _verdicts(results)
     ]
     return "\n\n".join([_LEGEND, *parts]) + "\n" if parts else ""
@@ -89,8 +89,9 @@ def _degrades(label: str, result: Result) -> Verdict:
 
 
 def _unaffected(label: str, result: Result) -> Verdict:
+    """A solver that does not recover the first panel has no pace there that the second could keep."""
     measured, degrades = _degrades(label, result)
-    return measured, not degrades and math.isfinite(_panel(result, 1)[label].test)
+    return measured, not degrades if math.isfinite(_panel(result)[label].passes) else None
 
 
 def _fastest(index: int, result: Result) -> Verdict:

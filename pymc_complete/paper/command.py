@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_complete._utils.console import at_least, check_writable, exit_status, write_text
 from pymc_complete.datasets.jester import JesterUnavailableError, load_jester
 from pymc_complete.datasets.jester_format import ratings_digest
 from pymc_complete.paper.claims import LEAST_SEEDS, claims_as_markdown, claims_as_text
-from pymc_complete.paper.console import add_shared_options, at_least, check_writable, exit_status, write_text
 from pymc_complete.paper.experiments import EXPERIMENTS
+from pymc_complete.paper.flags import add_shared_options
 from pymc_complete.paper.jester_protocol import run_seeds
 from pymc_complete.paper.journal import Journal
 from pymc_complete.paper.results import Result, read_result

@@ -3,10 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from pymc_complete import ALS, ScaledSGD
 from pymc_complete.paper.jester_protocol import jester_solvers
 from pymc_complete.paper.lineup import LABELS, paper_solvers
-from pymc_complete.solvers import SOLVERS, Solver
+from pymc_complete.solvers import ALS, SOLVERS, ScaledSGD, Solver
 
 _QUICK_SHRINK = 10
 _QUICK_LEAST = 100

@@ -5,7 +5,7 @@ import io
 import json
 from dataclasses import asdict
 
-from pymc_complete.paper.grids import Grid, latex_grid, markdown_grid, plain_grid
+from pymc_complete.paper.grids import TextRows, latex_grid, markdown_grid, plain_grid
 from pymc_complete.paper.jester_protocol import QUICK, SOURCE_TITLES, Protocol
 from pymc_complete.paper.jester_table import Cell, Table
 from pymc_complete.paper.lineup import LABELS, PAPER_SOLVERS
@@ -82,7 +82,7 @@ def _command(table: Table) -> str:
     return " ".join(words)
 
 
-def _grid(table: Table) -> Grid:
+def _grid(table: Table) -> TextRows:
     rows = [_row(cell) for cell in table.cells]
     hidden = () if any(cell.paper for cell in table.cells) else ("paper", "difference")
     header = [name for name in rows[0] if name not in hidden]

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_complete.data.entries import Entries
 from pymc_complete.datasets import split_per_user
 from pymc_complete.datasets.jester_format import N_JOKES, published_part
-from pymc_complete.entries import Entries
 from pymc_complete.paper.lineup import PAPER_SOLVERS, paper_solvers
 from pymc_complete.solvers import Solver
 
@@ -33,8 +33,8 @@ PRINTED_NMAE: dict[tuple[str, int, int | None], float] = {
     for (users, rank), value in zip(product(USERS, RANKS), row, strict=True)
 }
 
-Source = Literal["jester", "unrecognised", "generated"]
-SOURCE_TITLES: dict[Source, str] = {
+Provenance = Literal["jester", "unrecognised", "generated"]
+SOURCE_TITLES: dict[Provenance, str] = {
     "jester": "Jester",
     "unrecognised": "a workbook that is NOT the published Jester data",
     "generated": "GENERATED ratings, NOT Jester",
@@ -55,7 +55,7 @@ class Protocol:
 QUICK = Protocol(users=(2000,), ranks=(5,), runs=3)
 
 
-def source_of(ratings: NDArray[np.float64]) -> Source:
+def source_of(ratings: NDArray[np.float64]) -> Provenance:
     """Whether ratings read from a file are the ones the paper used."""
     return "jester" if published_part(ratings) == 1 else "unrecognised"
 

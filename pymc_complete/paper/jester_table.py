@@ -11,18 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_complete.datasets import nmae
-from pymc_complete.fitting import fit
+from pymc_complete.model.fitting import fit
 from pymc_complete.paper.jester_protocol import (
     ITERATIONS,
     PRINTED_NMAE,
     Protocol,
-    Source,
+    Provenance,
     draw_split,
     jester_solvers,
     run_seeds,
 )
 from pymc_complete.paper.jobs import FIT_FAILURES, Job, run_jobs
 from pymc_complete.paper.journal import Journal
+from pymc_complete.solvers import SOLVERS
 
 _RELATIVE_COST = {"scaled-sgd": 8, "bayes": 4}
 
@@ -45,14 +46,14 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    source: Source
+    source: Provenance
     protocol: Protocol
     cells: list[Cell]
 
 
 def compute_table(
     ratings: NDArray[np.float64],
-    source: Source,
+    source: Provenance,
     protocol: Protocol,
     journal: Journal,
     *,
@@ -86,7 +87,7 @@ def compute_table(
     # Run by run, so that time left is soon known; and largest first, so that threads end together.
     seeds = run_seeds(protocol.seed, protocol.runs)
     jobs = [
-        Job(repr((*place, seed)), partial(score, *place, seed), _cost(place))
+        Job(repr((*place, seed)), partial(score, *place, seed), cost=_cost(place), kind=place[0])
         for seed in seeds
         for place in sorted(_places(protocol), key=lambda place: (place[1], _cost(place)), reverse=True)
     ]
@@ -102,7 +103,7 @@ def compute_table(
 def _places(protocol: Protocol) -> Iterator[tuple[str, int, int | None]]:
     for solver in protocol.solvers:
         for users in protocol.users:
-            for rank in (None,) if solver == "bayes" else protocol.ranks:
+            for rank in (None,) if SOLVERS[solver]._learns_rank else protocol.ranks:
                 yield solver, users, rank
 
 

@@ -1,17 +1,19 @@
 """Run independent fits side by side. The kernels release the GIL, so threads are enough."""
 
+import math
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from pymc_complete import DataWarning
+from pymc_complete._utils.warn import DataWarning
 from pymc_complete.paper.journal import Journal
 
 FIT_FAILURES = (FloatingPointError, np.linalg.LinAlgError)
@@ -26,10 +28,12 @@ class Job:
     key: str
     run: Callable[[Callable[[], bool]], Any]
     cost: int = 1  # Relative to the other jobs, for the estimate of time left.
+    kind: str = ""  # Jobs of one kind run the same solver.
 
 
 def run_jobs(jobs: Sequence[Job], journal: Journal, *, title: str, threads: int, progress: bool) -> None:
     """Run the jobs that `journal` lacks, and add each result to it as it comes."""
+    _inherit(jobs, journal)
     done = [job for job in jobs if job.key in journal.results]
     if done:
         print(f"{title}: resuming, with {len(done)} of {len(jobs)} fits done", file=sys.stderr)
@@ -57,3 +61,38 @@ def run_jobs(jobs: Sequence[Job], journal: Journal, *, title: str, threads: int,
         finally:
             cancel.set()  # Fits cut short from here on never reach the journal.
             pool.shutdown(cancel_futures=True)
+
+
+def _inherit(jobs: Sequence[Job], journal: Journal) -> None:
+    """Take over what another release left of these jobs.
+
+    Its journal does not say what data it was for, and a solver may have changed since. So one fit of
+    each kind is made again, and the others count if that one comes out the same.
+    """
+    for file, results in journal.of_other_code().items():
+        done = sorted((job for job in jobs if job.key in results), key=lambda job: job.cost)
+        if not done or len(done) < len(results):
+            continue
+        confirmed: dict[str, bool] = {}
+        for job in done:
+            if job.kind not in confirmed:
+                if job.key not in journal.results:
+                    with warnings.catch_warnings(action="ignore", category=DataWarning):
+                        journal.add(job.key, job.run(lambda: False))
+                confirmed[job.kind] = _same_errors(journal.results[job.key], results[job.key])
+            elif confirmed[job.kind] and job.key not in journal.results:
+                journal.add(job.key, results[job.key])
+        if journal.saving and all(confirmed.values()):
+            with suppress(OSError):
+                file.unlink()
+
+
+def _same_errors(new: Any, old: Any) -> bool:
+    """Whether two results hold the same held-out errors, to rounding. A fit that failed shows nothing."""
+    try:
+        found, stored = (np.atleast_1d(one.get("nmae", one.get("test", []))) for one in (new, old))
+        return found.size > 0 and all(
+            math.isclose(*pair, rel_tol=1e-6) for pair in zip(found, stored, strict=True)
+        )
+    except (AttributeError, TypeError, ValueError):
+        return False

@@ -17,21 +17,22 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 class Journal:
-    """Results by key, in a file named by a hash of `settings` and of the code that computes them.
+    """Results by key, in a file named by a hash of the code that computes them, and one of `settings`.
 
     `settings` must spell out everything else that results depend on, the data included.
     """
 
     def __init__(self, settings: str) -> None:
-        name = hashlib.sha256(f"{_code_digest()} {settings}".encode()).hexdigest()[:32]
+        self._code = _code_digest()[:16]
+        name = f"{self._code}-{hashlib.sha256(settings.encode()).hexdigest()[:16]}"
         self.file = cache_folder() / "resume" / f"{name}.jsonl"
-        self.results: dict[str, Any] = {}
+        self.results = _read(self.file)
         self.saving = True
-        with suppress(OSError):
-            for line in self.file.read_bytes().splitlines():
-                with suppress(ValueError, KeyError, TypeError):  # A kill can cut a line short.
-                    record = json.loads(line)
-                    self.results[record["key"]] = record["result"]
+
+    def of_other_code(self) -> dict[Path, dict[str, Any]]:
+        """The results that other releases or builds left unfinished, with whatever settings."""
+        files = sorted(self.file.parent.glob("*.jsonl"))
+        return {file: _read(file) for file in files if not file.name.startswith(self._code)}
 
     def add(self, key: str, result: Any) -> None:
         self.results[key] = result
@@ -50,6 +51,16 @@ class Journal:
         """Forget the results, once they are delivered: the next run computes afresh."""
         with suppress(OSError):
             self.file.unlink()
+
+
+def _read(file: Path) -> dict[str, Any]:
+    results = {}
+    with suppress(OSError):
+        for line in file.read_bytes().splitlines():
+            with suppress(ValueError, KeyError, TypeError):  # A kill can cut a line short.
+                record = json.loads(line)
+                results[record["key"]] = record["result"]
+    return results
 
 
 def _code_digest() -> str:

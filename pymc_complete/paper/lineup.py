@@ -1,7 +1,6 @@
 """The solvers as the paper names and sets them."""
 
-from pymc_complete import ALS, CCD, SGD, Grouse, Loreta, ScaledSGD
-from pymc_complete.solvers import Solver
+from pymc_complete.solvers import ALS, CCD, SGD, Grouse, Loreta, ScaledSGD, Solver
 
 LABELS = {
     "scaled-sgd": "Scaled-SGD",

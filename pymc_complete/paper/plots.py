@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from PIL import Image
 
-from pymc_complete.atomic import replacing
+from pymc_complete._utils.atomic import replacing
 from pymc_complete.paper.results import RECOVERED, PanelResult, Result, Run, SeriesResult
 from pymc_complete.paper.summary import caption
 

@@ -6,7 +6,7 @@ import statistics
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from pymc_complete.checks import finite_number, one_of, whole_number
+from pymc_complete._utils.checks import finite_number, one_of, whole_number
 from pymc_complete.paper.experiments import Experiment
 from pymc_complete.paper.jester_protocol import SOURCE_TITLES
 

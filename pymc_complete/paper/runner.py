@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import svds
 
+from pymc_complete.data.entries import Entries
 from pymc_complete.datasets import make_low_rank, nmae, relative_error
-from pymc_complete.entries import Entries
-from pymc_complete.fitting import fit
-from pymc_complete.loop import Pass
-from pymc_complete.model import Model
+from pymc_complete.model.fitting import fit
+from pymc_complete.model.result import Model
 from pymc_complete.paper.experiments import STOPPING, Experiment, Jester, Panel, Series
 from pymc_complete.paper.jester_protocol import draw_split, source_of
 from pymc_complete.paper.jobs import FIT_FAILURES, Job, run_jobs
@@ -44,7 +43,11 @@ def run_experiment(
         return SeriesResult(series.solver.name, repr(series.solver), runs)
 
     jobs = [
-        Job(key(panel, series, seed), partial(_run, experiment, panel, series, seed, ratings))
+        Job(
+            key(panel, series, seed),
+            partial(_run, experiment, panel, series, seed, ratings),
+            kind=series.label,
+        )
         for seed, panel in product(seeds, experiment.panels)
         for series in panel.series
     ]
@@ -88,14 +91,14 @@ def _run(
     def after_pass(model: Model) -> bool:
         if experiment.view != "map":
             record(model)
-            if _was_undone(model.history):
+            if model.history[-1].undone:
                 curves["undone"].append(model.n_iter)
         return cancelled()
 
     try:
         model = fit(
             train,
-            None if series.solver.name == "bayes" else panel.problem.rank,
+            None if series.solver._learns_rank else panel.problem.rank,
             series.solver,
             init=_start(panel, train, seed),
             random_state=seed,
@@ -110,15 +113,6 @@ def _run(
     except FIT_FAILURES as error:
         divergence = str(error)
     return {**curves, "divergence": divergence}
-
-
-def _was_undone(history: list[Pass]) -> bool:
-    """Whether the last pass ended up with a smaller step than the bold driver gave it."""
-    before, step = history[-2].step, history[-1].step
-    if before is None or step is None:
-        return False
-    improved = history[-2].objective < history[-3].objective
-    return step < (before if improved else before / 2)
 
 
 def _start(panel: Panel, train: Entries, seed: int) -> tuple[np.ndarray, np.ndarray] | None:

@@ -1,15 +1,14 @@
-"""What solvers have in common: a name, a ridge, and the rule for step sizes."""
+"""All that the rest of the package may ask of a solver."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
-from typing import ClassVar
+from dataclasses import asdict, dataclass, fields
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pymc_complete.checks import finite_number, fraction, one_of
-from pymc_complete.factors import Pair
-from pymc_complete.loop import Pass
-from pymc_complete.workspace import Ridge, Workspace
+from pymc_complete.data.factors import Factors, Pair
+from pymc_complete.solvers.posterior import Posterior, point_posterior
+from pymc_complete.solvers.protocols import Problem, Run
+from pymc_complete.solvers.run import RunOptions, Start
 
 
 @dataclass(frozen=True)
@@ -17,11 +16,19 @@ class Solver:
     """The options of an algorithm. A solver holds no state, so one can serve many fits."""
 
     name: ClassVar[str]
+    _learns_rank: ClassVar[bool] = False  # Then `rank` is an upper limit, and may be None.
+    _always_has_biases: ClassVar[bool] = False
+    _gives_std: ClassVar[bool] = False
+    _places_new_lines: ClassVar[bool] = False  # If not, `update` folds them in before the first pass.
 
     def __post_init__(self) -> None:
         for field in fields(self):
             if isinstance(value := getattr(self, field.name), np.generic):
                 object.__setattr__(self, field.name, value.item())
+
+    def _begin(self, problem: Problem, start: Start | None, options: RunOptions) -> Run:
+        """Arrange the entries, and stand ready for the first pass."""
+        raise NotImplementedError(f"{type(self).__name__} is not a solver that can be run")
 
     def _default_passes(self) -> int:
         return 100
@@ -29,75 +36,39 @@ class Solver:
     def _tolerance(self, tol: float) -> float:
         return tol
 
+    @classmethod
+    def _for_tables(cls) -> Self:
+        """With the defaults for a table, whose columns may be of unlike kinds."""
+        return cls()
 
-@dataclass(frozen=True)
-class FixedRank(Solver, ABC):
-    """One of the paper's six. Steps are in the user's units, and ridges in the workspace's."""
+    def _for_update(self) -> "Solver":
+        """The solver that goes on from a model which this one fitted."""
+        return self
 
-    def _prepare(self, space: Workspace) -> None:
-        """Arrange the entries for this solver."""
+    def _update_passes(self) -> int:
+        return 20
 
-    def _regularised(self) -> bool:
-        return False
+    def _stand_in_posterior(self, factors: Factors, counts: Pair, rmse: float) -> Posterior:
+        """For `fold_in`, if the run gave no posterior."""
+        return point_posterior(factors, counts, rmse)
 
-    def _ridge(self, space: Workspace, n_pass: int) -> Ridge:
-        return Ridge()
+    def _stored_options(self) -> dict[str, Any]:
+        """For a model file: the keywords that make this solver again."""
+        return asdict(self)
 
-    def _next_step(self, space: Workspace, history: list[Pass]) -> float | None:
-        return None
-
-    @abstractmethod
-    def _sweep(self, space: Workspace, step: float, n_pass: int) -> None:
-        """Make pass number `n_pass`, counted from 1."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Penalised(FixedRank):
-    ridge: float = 0.0
-    weighted: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        finite_number("ridge", self.ridge, 0)
-        one_of("weighted", self.weighted, (False, True))
-
-    def _regularised(self) -> bool:
-        return self.ridge > 0
-
-    def _ridge(self, space: Workspace, n_pass: int) -> Ridge:
-        return Ridge(min(self.ridge / space.units.scale, 1e20), self.weighted)
+    def _check_distributed(self) -> None:
+        """Raise ValueError unless these options can run on a cluster."""
+        raise ValueError(
+            f'the solver "{self.name}" does not run on a cluster; '
+            'choose "bayes", "scaled-sgd", "sgd" or "als", or fit it on one machine'
+        )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Stepped(FixedRank):
-    step: float | None = None
-    decay: float | None = None
+def required_rank(solver: Solver, rank: int | None) -> int:
+    if rank is None:
+        raise ValueError(f'the solver "{solver.name}" needs a rank; only "bayes" finds one itself')
+    return rank
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.step is not None:
-            finite_number("step", self.step, 0, strict=True)
-        if self.decay is not None:
-            fraction("decay", finite_number("decay", self.decay, 0, strict=True))
 
-    def _step_unit(self, space: Workspace) -> float:
-        """What a step of 1 on the user's values comes to in the workspace."""
-        return 1.0
-
-    @abstractmethod
-    def _direction(self, space: Workspace) -> Pair:
-        """What a pass would add to the factors per unit of step, if they stood still."""
-
-    def _next_step(self, space: Workspace, history: list[Pass]) -> float:
-        """First the step that minimises the linearised cost; then decay, or else the bold driver."""
-        last = history[-1]
-        if last.step is None:
-            if self.step is not None:
-                return self.step
-            gain, curvature = space.products_along(self._direction(space))
-            if not curvature > 0:
-                raise ValueError("the start is a stationary point, as when both factors are zero")
-            return abs(float(gain / curvature)) / self._step_unit(space)
-        if self.decay is not None:
-            return last.step * self.decay
-        return last.step * (1.1 if last.objective < history[-2].objective else 0.5)
+def check_distributed(solver: Solver) -> None:
+    solver._check_distributed()

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import pymc_complete as mc
+from pymc_complete.data.entries import DuplicateError
 from pymc_complete.distributed import fit
-from pymc_complete.distributed.bands import Grid
+from pymc_complete.distributed.bands import Banding
 from pymc_complete.distributed.source import open_frame, three_columns
-from pymc_complete.entries import DuplicateError
 from tests.distributed.support import frame_of, predictions, records, table
 
 ONE_SWEEP = {"rank": 1, "solver": mc.ALS(ridge=0.1), "max_iter": 1}
@@ -180,7 +180,7 @@ def test_the_three_columns_are_found(names, stated, expected):
 
 @pytest.mark.parametrize("counts", [[1] * 40, [1000, 1, 1, 1, 1], [0, 0, 0, 0, 9], [0, 5, 0, 0, 0, 0]])
 def test_bands_cover_every_line_and_none_is_without_one(counts):
-    for edges in Grid.of([np.array(counts)] * 2, 4).edges:
+    for edges in Banding.of([np.array(counts)] * 2, 4).edges:
         assert (edges[0], edges[-1], len(edges)) == (0, len(counts), 5)
         assert (np.diff(edges) > 0).all()
 
@@ -188,6 +188,8 @@ def test_bands_cover_every_line_and_none_is_without_one(counts):
 def test_bands_are_about_equally_full_and_more_for_more_entries():
     counts = np.random.default_rng(0).lognormal(size=10_000)
     for total, size in (1e4, 4), (5e7, 4), (1e9, 16), (1e10, 32):
-        grid = Grid.of([counts * total / counts.sum()] * 2, None)
-        assert grid.size == size
-        np.testing.assert_allclose([band.sum() for band in grid.split(0, counts)], counts.sum() / size, 0.1)
+        banding = Banding.of([counts * total / counts.sum()] * 2, None)
+        assert banding.size == size
+        np.testing.assert_allclose(
+            [band.sum() for band in banding.split(0, counts)], counts.sum() / size, 0.1
+        )

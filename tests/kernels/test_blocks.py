@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pymc_complete import Entries
-from pymc_complete.factors import balance
+from pymc_complete.data.factors import balance
 from pymc_complete.kernels.builds import kernels_for
-from pymc_complete.kernels.layout import Blocks, Move, entry_type, padded
+from pymc_complete.kernels.layout import Blocks, SGDArguments, entry_type, padded
 from pymc_complete.kernels.operations import cut_into_blocks
 from tests.kernels import twins
 from tests.kernels.support import assert_same_move, case, each_dtype, each_rank
@@ -41,9 +41,11 @@ def test_block_form_matches_the_twin(name, rank, dtype, instruction_set):
     blocks = Blocks(np.array(entries, entry_type(dtype)), offsets, GRID)
     L, R = (padded(factor, dtype) for factor in start)
     if name == "sgd":
-        kernels_for(L).sgd.blocks(blocks, Move(L, R, L, R, STEP), 2)
+        kernels_for(L).sgd.blocks(blocks, SGDArguments(L, R, L, R, STEP), 2)
     else:
-        kernels_for(L).scaled_sgd.blocks(blocks, Move(L, R, L, R, STEP), 2, padded(diagonal[None], dtype), MU)
+        kernels_for(L).scaled_sgd.blocks(
+            blocks, SGDArguments(L, R, L, R, STEP), 2, padded(diagonal[None], dtype), MU
+        )
     assert_same_move([L[:, :rank], R[:, :rank]], expected, start)
     assert not L[:, rank:].any() and not R[:, rank:].any()
 
@@ -81,6 +83,6 @@ def test_shuffle_makes_every_order_equally_likely():
     orders, factor = [], padded(np.zeros((3, 1)))
     for seed in np.random.default_rng(0).integers(2**63, size=3000):
         entries = np.array([(k, 0, 0) for k in range(3)], entry_type(np.float64))
-        kernels_for(factor).sgd.batches(entries, Move(*[factor] * 4, step=0.0), 1, int(seed))
+        kernels_for(factor).sgd.batches(entries, SGDArguments(*[factor] * 4, step=0.0), 1, int(seed))
         orders.append(entries["row"])
     assert_allclose(np.unique(orders, axis=0, return_counts=True)[1], [500] * 6, atol=80)

@@ -70,10 +70,8 @@ def test_divergence_is_recorded_and_stops_nothing_else():
     assert series["calm"].n_recovered == len(SEEDS)
 
 
-@pytest.mark.parametrize(
-    ("objective", "step", "undone"),
-    [(0.5, 1.1, False), (0.5, 0.55, True), (1.5, 0.5, False), (1.5, 0.25, True)],
-)
-def test_undone_pass_is_told_from_the_bold_driver(objective, step, undone):
-    history = [runner.Pass(0, 0, *pair, 0) for pair in [(1, None), (objective, 1), (0.1, step)]]
-    assert runner._was_undone(history) == undone
+def test_undone_passes_come_from_the_history():
+    series = (Series("too bold", SGD(step=1e3, decay=0.9)), Series("calm", SGD(step=1e-3, decay=0.9)))
+    (found,) = run(Experiment("", (Panel("", TINY, series),)), [0], quick=False)
+    assert found["too bold"].runs[0].undone[0] == 1
+    assert found["calm"].runs[0].undone == []

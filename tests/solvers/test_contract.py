@@ -16,7 +16,6 @@ from threadpoolctl import threadpool_limits
 import pymc_complete as mc
 from pymc_complete.solvers import SOLVERS
 from tests.support import (
-    each_solver,
     error,
     ignore_data_warnings,
     matrix,
@@ -28,7 +27,11 @@ from tests.support import (
 pytestmark = refuse_warnings
 
 
-@each_solver
+@pytest.fixture(params=SOLVERS)
+def solver(request):
+    return request.param
+
+
 @pytest.mark.parametrize("shape", [(90, 30), (30, 90)], ids=["tall", "wide"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_recovers_an_exact_matrix(solver, shape, dtype, instruction_set):
@@ -66,7 +69,6 @@ def every_form(X):
     }
 
 
-@each_solver
 def test_every_input_type_gives_one_model(solver):
     X = matrix(noise=0.1)[0]
     X[3, :9] = 0
@@ -75,7 +77,6 @@ def test_every_input_type_gives_one_model(solver):
         assert_array_equal(whole(mc.fit(given, 3, solver, max_iter=4)), expected, name)
 
 
-@each_solver
 @pytest.mark.parametrize("options", [{}, {"biases": True}])
 def test_inputs_are_neither_written_to_nor_kept(solver, options):
     X = matrix()[0]
@@ -94,7 +95,6 @@ def test_inputs_are_neither_written_to_nor_kept(solver, options):
     assert_array_equal(model.recommend().cols, models[0].recommend().cols)
 
 
-@each_solver
 def test_a_stored_zero_is_known(solver):
     X = sparse.csr_array(([0.0, 0.0, 0.0, 1.0, 2.0, 3.0], [0, 1, 2] * 2, [0, 3, 6]))
     model = mc.fit(X, 1, solver)
@@ -104,7 +104,6 @@ def test_a_stored_zero_is_known(solver):
     assert np.abs(whole(mc.fit(mc.Entries.from_matrix(X).tocsr(), 3, solver))[:6]).max() < 0.01 * truth.std()
 
 
-@each_solver
 @pytest.mark.parametrize(
     ("scale", "dtype"),
     [(1e-6, float), (1e6, float), (1e-200, float), (1e200, float), (1e-30, "f"), (1e30, "f")],
@@ -117,13 +116,11 @@ def test_scaled_values_give_scaled_predictions(solver, scale, dtype):
     assert_allclose(found / scale, expected, atol=2e-3)
 
 
-@each_solver
 def test_a_large_offset_costs_no_accuracy(solver):
     X, truth = matrix()
     assert_allclose(whole(mc.fit(X + 1e6, 3, solver, offset=True)) - 1e6, truth, atol=0.01)
 
 
-@each_solver
 @pytest.mark.parametrize("value", [0.0, -3.0])
 def test_constant_values(solver, value):
     X = matrix()[0] * 0 + value
@@ -131,7 +128,6 @@ def test_constant_values(solver, value):
     assert_allclose(whole(mc.fit(X, 1, solver)), value, atol=0.01)
 
 
-@each_solver
 @ignore_data_warnings
 @pytest.mark.parametrize(
     "X", [[[2.0]], [[2, 3, None]], [[2], [None], [3]], [[2, None], [None, 5]], [[1.5, 2], [None, 3]]], ids=str
@@ -142,13 +138,11 @@ def test_tiny_matrices(solver, X):
     assert model.history[-1].residual <= 1.001
 
 
-@each_solver
 def test_rank_above_the_smaller_dimension_names_both(solver):
     with pytest.raises(ValueError, match=r"rank 41 .* 40"):
         mc.fit(matrix()[0], 41, solver)
 
 
-@each_solver
 @ignore_data_warnings
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_far_too_high_a_rank_stays_finite(solver, dtype):
@@ -156,7 +150,6 @@ def test_far_too_high_a_rank_stays_finite(solver, dtype):
     assert np.isfinite(whole(model)).all()
 
 
-@each_solver
 def test_empty_and_thin_lines_warn_and_fall_back(solver):
     X, truth = matrix()
     X[0], X[:, 1], X[2] = np.nan, np.nan, np.nan
@@ -166,7 +159,7 @@ def test_empty_and_thin_lines_warn_and_fall_back(solver):
     messages = " ".join(str(one.message) for one in caught)
     assert "1 of 60 rows have no known entries" in messages
     assert "1 of 40 columns have no known entries" in messages
-    assert ("fewer known entries than the rank" in messages) == (solver != "bayes")
+    assert ("fewer known entries than the rank" in messages) == (not SOLVERS[solver]._learns_rank)
     assert {one.filename for one in caught} == {__file__}
     found = whole(model)
     assert_allclose(found[0], found[1:].mean(axis=0), atol=1e-6)
@@ -175,7 +168,6 @@ def test_empty_and_thin_lines_warn_and_fall_back(solver):
     assert np.abs(found[2]).max() < 20
 
 
-@each_solver
 def test_unconnected_groups_warn(solver):
     X = matrix(known=1)[0]
     X[:30, :20] = X[30:, 20:] = np.nan
@@ -183,7 +175,6 @@ def test_unconnected_groups_warn(solver):
         mc.fit(X, 3, solver, max_iter=2)
 
 
-@each_solver
 def test_bad_data_is_refused_by_name(solver):
     X = matrix()[0]
     X[4, 7] = -np.inf
@@ -199,7 +190,6 @@ def test_bad_data_is_refused_by_name(solver):
         mc.fit(broken, 1, solver)
 
 
-@each_solver
 def test_unknown_ids_are_counted_and_other_kinds_refused(solver):
     model = mc.fit(pd.DataFrame(matrix()[0], index=range(7, 67)), 3, solver)
     with pytest.warns(mc.DataWarning, match="2 of 3 row ids are unknown, such as 0"):
@@ -217,8 +207,16 @@ VARIANTS = [
 ]
 
 
-@pytest.mark.parametrize("solver", [*SOLVERS, *VARIANTS], ids=str)
-@pytest.mark.parametrize("shape", [(2500, 700), (700, 2500)], ids=["tall", "wide"])
+each_large_shape = pytest.mark.parametrize("shape", [(2500, 700), (700, 2500)], ids=["tall", "wide"])
+
+
+@each_large_shape
+@pytest.mark.parametrize("variant", VARIANTS, ids=str)
+def test_other_options_give_one_result_on_any_number_of_threads(variant, shape):
+    test_one_seed_gives_one_result_on_any_number_of_threads(variant, shape)
+
+
+@each_large_shape
 def test_one_seed_gives_one_result_on_any_number_of_threads(solver, shape):
     """There are entries enough for a 4 x 4 grid of blocks, and for five threads."""
     train = sampled(*shape, 4, oversampling=22, noise=0.1, n_test=0)[0]
@@ -234,7 +232,6 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(solver, shape):
             assert_array_equal(one, other)
 
 
-@each_solver
 def test_the_seed_decides_and_global_random_state_is_left_alone(solver):
     X, before = matrix(noise=0.1)[0], np.random.get_state()[1].copy()
     seeds = [0, 1, None, None, np.random.default_rng(5), np.random.RandomState(5)]
@@ -248,7 +245,6 @@ def _left_factor(solver):
     return mc.fit(sampled(400, 300, 4, oversampling=25, n_test=0)[0], 4, solver, max_iter=2, n_threads=2).left
 
 
-@each_solver
 def test_fits_in_python_threads_do_not_disturb_each_other(solver):
     expected = _left_factor(solver)
     with ThreadPoolExecutor(3) as pool:
@@ -266,7 +262,6 @@ def test_a_forked_child_does_not_hang_after_its_parent_used_threads():
         assert_array_equal(one, other)
 
 
-@each_solver
 def test_ctrl_c_stops_a_fit(solver):
     X, timer = matrix(noise=0.1)[0], threading.Timer(0.01, signal.raise_signal, [signal.SIGINT])
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs ignore the signal.
@@ -279,13 +274,11 @@ def test_ctrl_c_stops_a_fit(solver):
         signal.signal(signal.SIGINT, before)
 
 
-@each_solver
 def test_subnormal_numbers_still_work_after_a_fit(solver):
     mc.fit(matrix()[0], 3, solver, max_iter=1)
     assert (np.array([1e-310]) * 2).view(np.int64)[0] > 0
 
 
-@each_solver
 @ignore_data_warnings
 def test_no_dense_matrix_is_formed_and_cell_numbers_may_pass_32_bits(solver):
     n = 70_000
@@ -303,7 +296,6 @@ def test_no_dense_matrix_is_formed_and_cell_numbers_may_pass_32_bits(solver):
     assert len(best.cols) == 600
 
 
-@each_solver
 def test_save_and_load(solver, tmp_path):
     X = matrix(noise=0.1)[0]
     model = mc.fit(X[:50], 3, solver, biases=True)

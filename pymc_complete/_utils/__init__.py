@@ -1,0 +1,1 @@
+"""Atomic files, argument checks, warnings and the console."""

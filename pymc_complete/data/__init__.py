@@ -1,0 +1,1 @@
+"""Known entries, ids, factors, and the scaling and statistics of values."""

@@ -1,0 +1,243 @@
+"""Any input becomes checked known entries, once."""
+
+from collections.abc import Hashable
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from pymc_complete._utils.arrays import Positions
+from pymc_complete._utils.checks import one_of, whole_number
+from pymc_complete.data.dense import as_dense, is_frame
+from pymc_complete.data.ids import IdIndex
+from pymc_complete.kernels.inputs import Dimension, checked_lines, checked_triplets, first_not_finite
+from pymc_complete.kernels.layout import CompressedMatrix
+
+Duplicates = Literal["error", "last", "mean"]
+
+
+class DuplicateError(ValueError):
+    """A (row, column) pair was given more than once."""
+
+    def __init__(self, row: Hashable, col: Hashable) -> None:
+        super().__init__(row, col)
+        self.row, self.col = row, col
+
+    def __str__(self) -> str:
+        return (
+            f"the pair (row {self.row!r}, column {self.col!r}) is given more than once; "
+            'pass duplicates="last" or "mean" to Entries or Entries.from_matrix'
+        )
+
+
+class Entries:
+    """The known entries of a matrix: `values[k]` stands at (`rows[k]`, `cols[k]`).
+
+    With `shape`, rows and columns are positions. Without it they are ids, such as integers or
+    strings, and the matrix has a row and a column for each distinct id, in sorted order.
+    A repeated pair is refused, unless `duplicates` is "last" or "mean".
+
+    The entries are kept sorted by row and then column, as CSR, so their order may differ from the input's.
+    """
+
+    row_axis: IdIndex
+    col_axis: IdIndex
+    lines: CompressedMatrix
+
+    def __init__(
+        self,
+        rows: Any,
+        cols: Any,
+        values: Any,
+        shape: tuple[int, int] | None = None,
+        *,
+        duplicates: Duplicates = "error",
+    ) -> None:
+        if shape is None:
+            (self.row_axis, rows), (self.col_axis, cols) = IdIndex.of("row", rows), IdIndex.of("column", cols)
+        else:
+            self.row_axis, self.col_axis = _axes(shape)
+        self._compress(rows, cols, values, duplicates)
+
+    @classmethod
+    def from_positions(
+        cls,
+        rows: Any,
+        cols: Any,
+        values: Any,
+        row_ids: Any,
+        col_ids: Any,
+        *,
+        duplicates: Duplicates = "error",
+    ) -> Self:
+        """Entries whose `rows` and `cols` are positions in `row_ids` and `col_ids`."""
+        axes = IdIndex.named("row", row_ids), IdIndex.named("column", col_ids)
+        return cls._on_axes(*axes, rows, cols, values, duplicates)
+
+    @classmethod
+    def from_matrix(cls, X: Any, *, duplicates: Duplicates = "error", copy: bool = True) -> "Entries":
+        """The stored values of a sparse matrix, zeros too, or a table's cells that are not NaN or masked.
+
+        A DataFrame's labels become ids. Without `copy`, the result may share memory with a CSR matrix.
+        """
+        if isinstance(X, Entries):
+            return X
+        if sparse.issparse(X):
+            return cls._from_sparse(X, duplicates, copy)
+        array = as_dense(X)
+        axes = (IdIndex.named("row", X.index), IdIndex.named("column", X.columns)) if is_frame(X) else None
+        known = ~np.isnan(array)
+        indptr = np.concatenate([[0], np.cumsum(np.count_nonzero(known, axis=1))]).astype(np.int64)
+        indices = np.broadcast_to(np.arange(array.shape[1], dtype=np.int32), array.shape)[known]
+        return cls._of(
+            *(axes or _axes(array.shape)), CompressedMatrix(indptr, indices, array[known])
+        )._checked()
+
+    @classmethod
+    def _from_sparse(cls, X: Any, duplicates: Duplicates, copy: bool) -> Self:
+        row_axis, col_axis = _axes(X.shape)
+        if X.format not in ("csr", "csc"):
+            X = X.tocoo(copy=False)
+            return cls._on_axes(row_axis, col_axis, X.row, X.col, X.data, duplicates)
+        major, minor = (row_axis, col_axis) if X.format == "csr" else (col_axis, row_axis)
+        lines = checked_lines(X.indptr, X.indices, X.data, major.size, Dimension(minor.what, minor.size))
+        if not lines.tocsr(minor.size).has_canonical_format:
+            pair = (lines.positions(), lines.indices)
+            rows, cols = pair if X.format == "csr" else pair[::-1]
+            return cls._on_axes(row_axis, col_axis, rows, cols, lines.values, duplicates)
+        if X.format == "csc":
+            lines = lines.transposed(minor.size)
+        elif copy:
+            lines = lines.copy()
+        return cls._of(row_axis, col_axis, lines)._checked()
+
+    @classmethod
+    def _of(cls, row_axis: IdIndex, col_axis: IdIndex, lines: CompressedMatrix) -> Self:
+        entries = cls.__new__(cls)
+        entries.row_axis, entries.col_axis, entries.lines = row_axis, col_axis, lines
+        return entries
+
+    @classmethod
+    def _on_axes(
+        cls, row_axis: IdIndex, col_axis: IdIndex, rows: Any, cols: Any, values: Any, duplicates: Duplicates
+    ) -> Self:
+        entries = cls.__new__(cls)
+        entries.row_axis, entries.col_axis = row_axis, col_axis
+        entries._compress(rows, cols, values, duplicates)
+        return entries
+
+    def _compress(self, rows: Any, cols: Any, values: Any, duplicates: Duplicates) -> None:
+        one_of("duplicates", duplicates, ("error", "last", "mean"))
+        rows, cols, values = checked_triplets(rows, cols, values, self.shape)
+        matrix = sparse.coo_array((values, (rows, cols)), shape=self.shape).tocsr()
+        if matrix.nnz < len(values):
+            cells = rows.astype(np.int64) * self.shape[1] + cols
+            order = np.argsort(cells, kind="stable")
+            starts = np.flatnonzero(np.diff(cells[order], prepend=-1))
+            counts = np.diff(starts, append=len(order))
+            if duplicates == "error":
+                again = order[starts[counts > 1] + 1].min()
+                raise DuplicateError(self.row_axis.name(rows[again]), self.col_axis.name(cols[again]))
+            if duplicates == "last":
+                matrix.data[:] = values[order[starts + counts - 1]]
+            else:
+                matrix.data[:] = np.add.reduceat(values[order] / np.repeat(counts, counts), starts)
+        self.lines = CompressedMatrix.of(matrix)
+        self._checked()
+
+    def _checked(self) -> Self:
+        if (place := first_not_finite(self.values)) is not None:
+            row = self.row_axis.name(int(np.searchsorted(self.indptr, place, side="right")) - 1)
+            raise ValueError(
+                f"the value at (row {row!r}, column {self.col_axis.name(self.indices[place])!r}) "
+                f"is {self.values[place]}; known values must be finite"
+            )
+        return self
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.row_axis.size, self.col_axis.size
+
+    @property
+    def indptr(self) -> NDArray[np.int64]:
+        return _read_only(self.lines.indptr)
+
+    @property
+    def indices(self) -> Positions:
+        return _read_only(self.lines.indices)
+
+    @property
+    def values(self) -> np.ndarray:
+        return _read_only(self.lines.values)
+
+    @property
+    def row_ids(self) -> np.ndarray | None:
+        return self.row_axis.ids
+
+    @property
+    def col_ids(self) -> np.ndarray | None:
+        return self.col_axis.ids
+
+    @property
+    def rows(self) -> np.ndarray:
+        """Each entry's row, as `predict` takes it: its id if there are ids, else its position."""
+        return self.row_axis.names(self.row_positions())
+
+    @property
+    def cols(self) -> np.ndarray:
+        """Each entry's column, as `predict` takes it."""
+        return self.col_axis.names(self.indices)
+
+    def row_positions(self) -> Positions:
+        return self.lines.positions()
+
+    def select(self, mask: NDArray[np.bool_]) -> "Entries":
+        """The entries where `mask` is true, in a matrix of the same shape and ids."""
+        mask = np.asarray(mask)
+        if mask.dtype != bool or mask.shape != (len(self),):
+            raise ValueError(f"mask must hold {len(self)} booleans, one for each entry")
+        indptr = np.concatenate([[0], np.cumsum(mask, dtype=np.int64)])[self.indptr]
+        return self._of(
+            self.row_axis, self.col_axis, CompressedMatrix(indptr, self.indices[mask], self.values[mask])
+        )
+
+    def merged(self, newer: "Entries") -> "Entries":
+        """These entries and `newer`, which may bring new rows and columns, and wins any shared cell."""
+        rows, cols = self.row_axis.extended(newer.row_axis), self.col_axis.extended(newer.col_axis)
+        return self._on_axes(
+            rows,
+            cols,
+            np.concatenate([self.row_positions(), rows.place(newer.row_axis)[newer.row_positions()]]),
+            np.concatenate([self.indices, cols.place(newer.col_axis)[newer.indices]]),
+            np.concatenate([self.values, newer.values]),
+            "last",
+        )
+
+    def tocsr(self) -> sparse.csr_array:
+        return self.lines.copy().tocsr(self.shape[1])
+
+    def to_dense(self) -> np.ndarray:
+        """The matrix, with NaN in its gaps."""
+        array = np.full(self.shape, np.nan, dtype=self.values.dtype)
+        array[self.row_positions(), self.indices] = self.values
+        return array
+
+    def __len__(self) -> int:
+        return len(self.lines.values)
+
+    def __repr__(self) -> str:
+        return f"<Entries: {len(self)} of {self.shape[0]} x {self.shape[1]}, {self.values.dtype}>"
+
+
+def _axes(shape: Any) -> tuple[IdIndex, IdIndex]:
+    if np.ndim(shape) != 1 or len(shape) != 2:
+        raise ValueError(f"a matrix has two dimensions, not shape {shape}")
+    n_rows, n_cols = (whole_number("each dimension", size, 0) for size in shape)
+    return IdIndex("row", n_rows), IdIndex("column", n_cols)
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,82 @@
+"""A low-rank matrix with an offset and biases, and the algebra of its factors."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Pair = tuple[np.ndarray, np.ndarray]
+
+
+class Factors(NamedTuple):
+    """The matrix offset + biases[0][:, None] + biases[1] + left @ right.T."""
+
+    left: np.ndarray
+    right: np.ndarray
+    offset: float = 0.0
+    biases: Pair | None = None
+
+    @property
+    def rank(self) -> int:
+        return self.left.shape[1]
+
+    def joined(self, side: int) -> np.ndarray:
+        """Rows [x, bias, 1] or columns [y, 1, bias], whose product includes the biases, if there are any."""
+        factor = (self.left, self.right)[side]
+        if self.biases is None:
+            return factor
+        extra = np.ones((len(factor), 2), dtype=factor.dtype)
+        extra[:, side] = self.biases[side]
+        return np.hstack([factor, extra])
+
+    @classmethod
+    def split(cls, left: np.ndarray, right: np.ndarray, rank: int, offset: float, biased: bool) -> "Factors":
+        """The inverse of `joined`, as views."""
+        biases = (left[:, rank], right[:, rank + 1]) if biased else None
+        return cls(left[:, :rank], right[:, :rank], offset, biases)
+
+    def with_biases(self) -> "Factors":
+        return self._replace(biases=self.biases or (np.zeros(len(self.left)), np.zeros(len(self.right))))
+
+    def take(self, side: int, positions: np.ndarray) -> "Factors":
+        """Some lines of one side, and none of the other."""
+        rows, cols = (positions[:0], positions) if side else (positions, positions[:0])
+        biases = self.biases and (self.biases[0][rows], self.biases[1][cols])
+        return Factors(self.left[rows], self.right[cols], self.offset, biases)
+
+    def rescaled(self, by: float, dtype: DTypeLike = np.float64) -> "Factors":
+        """A copy that stands for the matrix times `by`."""
+
+        def times(array: np.ndarray, factor: float) -> np.ndarray:
+            return np.multiply(array, factor, dtype=np.float64, out=np.empty(array.shape, dtype))
+
+        biases = self.biases and (times(self.biases[0], by), times(self.biases[1], by))
+        return Factors(times(self.left, by**0.5), times(self.right, by**0.5), self.offset * by, biases)
+
+
+def add_jitter(gram: NDArray[np.float64], dtype: DTypeLike) -> NDArray[np.float64]:
+    """A Gram matrix made definite, by as much as rounding in `dtype` may have taken from it."""
+    epsilon, diagonal = float(np.finfo(dtype).eps), np.abs(np.diag(gram))
+    return gram + np.diag(16 * len(gram) * epsilon * (diagonal + epsilon**2 * (diagonal.max() or 1)))
+
+
+def balance(grams: Pair, dtype: DTypeLike) -> tuple[Pair, NDArray[np.float64]]:
+    """Changes of basis that keep L R' and turn L'L and R'R into one diagonal matrix, and that diagonal.
+
+    The diagonal holds the singular values of L R', largest first.
+    """
+    A, B = (np.linalg.cholesky(add_jitter(gram, dtype)).T for gram in grams)
+    U, singular, Vt = np.linalg.svd(A @ B.T)
+    root = np.sqrt(singular)
+    return (np.linalg.solve(A, U * root), np.linalg.solve(B, Vt.T * root)), singular
+
+
+def nearest_definite(matrix: np.ndarray, least: float = 0.0) -> np.ndarray:
+    """A symmetric matrix without the negative part that rounding gave it, or eigenvalues below `least`."""
+    least = max(least, 1e-13 * abs(matrix).max())
+    with suppress(np.linalg.LinAlgError):  # Spares `eigh`, which wakes BLAS's threads to compete with ours.
+        np.linalg.cholesky(matrix - least * np.eye(len(matrix)))
+        return matrix
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, least)) @ vectors.T

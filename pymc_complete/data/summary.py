@@ -1,0 +1,105 @@
+"""What a fit needs to know of the entries as a whole, and whether they can determine a model."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_complete._utils.warn import warn
+from pymc_complete.data.entries import Entries
+from pymc_complete.data.ids import IdIndex
+from pymc_complete.kernels.builds import graph
+from pymc_complete.kernels.operations import column_counts
+
+_CHUNK = 1 << 15
+
+
+class Summary(NamedTuple):
+    counts: tuple[NDArray[np.int64], NDArray[np.int64]]  # The entries of each row, and of each column.
+    mean: float
+    deviation: float
+    n_components: int  # Connected components: groups of entries that share no row or column.
+
+    @classmethod
+    def of(cls, entries: Entries) -> Self:
+        if not len(entries):
+            raise ValueError(f"the {entries.shape[0]} x {entries.shape[1]} matrix has no known entries")
+        counts = entries.lines.counts(), column_counts(entries.lines, entries.shape[1])
+        n_components = graph.count_components(entries.lines, entries.shape[1], np.count_nonzero(counts[1]))
+        return cls(counts, *mean_and_deviation(entries.values), n_components)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.counts[0]), len(self.counts[1])
+
+    @property
+    def n_known(self) -> int:
+        return int(self.counts[0].sum())
+
+    @property
+    def tall(self) -> int:
+        """The side with more lines: 0 for rows, 1 for columns."""
+        return int(self.shape[1] > self.shape[0])
+
+    def size(self, centred: bool) -> float:
+        """The root mean square of the values, about their mean if `centred`."""
+        return self.deviation if centred else math.hypot(self.mean, self.deviation)
+
+    def warn_of_gaps(self, axes: tuple[IdIndex, IdIndex] | None = None) -> None:
+        for side, (what, counts) in enumerate(zip(("row", "column"), self.counts, strict=True)):
+            if empty := np.count_nonzero(counts == 0):
+                first = int(counts.argmin())
+                warn(
+                    f"{empty} of {len(counts)} {what}s have no known entries, such as {what} "
+                    f"{axes[side].name(first) if axes else first!r}; they are predicted as the average {what}"
+                )
+        if self.n_components > 1:
+            warn(
+                f"the known entries fall into {self.n_components} groups that share no row or column, "
+                "so they cannot determine the cells between groups"
+            )
+
+    def warn_of_outlier(self, entries: Entries) -> None:
+        """Of a value 20 standard deviations out that alone makes up a twentieth of the variance."""
+        ends = int(entries.values.argmin()), int(entries.values.argmax())
+        gap, place = max((abs(float(entries.values[end]) / 2 - self.mean / 2), end) for end in ends)
+        if self.deviation and (distance := gap / self.deviation * 2) > max(20, math.sqrt(len(entries) / 20)):
+            row = entries.row_axis.name(int(np.searchsorted(entries.indptr, place, "right")) - 1)
+            warn(
+                f"the value at (row {row!r}, column {entries.col_axis.name(entries.indices[place])!r}) is "
+                f"{distance:.0f} standard deviations from the mean, and may spoil the whole fit; "
+                "remove it if it is a mistake or a code for a gap, or take logarithms of heavy-tailed values"
+            )
+
+    def warn_if_too_few(self, rank: int, regularised: bool) -> None:
+        n_rows, n_cols = (int(np.count_nonzero(counts)) for counts in self.counts)
+        reachable = min(rank, n_rows, n_cols)
+        if (freedom := (n_rows + n_cols - reachable) * reachable) > self.n_known:
+            warn(
+                f"{self.n_known} known entries cannot determine a model of rank {rank}, which has "
+                f"{freedom} degrees of freedom; lower the rank"
+            )
+        elif not regularised:
+            rows, cols = (np.count_nonzero((counts > 0) & (counts < rank)) for counts in self.counts)
+            if rows or cols:
+                warn(
+                    f"{rows} rows and {cols} columns have fewer known entries than the rank, {rank}, "
+                    'which cannot determine them; use a ridge, or the solver "bayes"'
+                )
+
+
+def mean_and_deviation(values: np.ndarray) -> tuple[float, float]:
+    """In float64 and in chunks, about the middle of the range, so that no scale or offset is too large."""
+    low, high = float(values.min()), float(values.max())
+    middle, reach = low / 2 + high / 2, high / 2 - low / 2
+    if reach == 0:
+        return high, 0.0
+    sums = np.zeros(3)
+    for start in range(0, len(values), _CHUNK):
+        chunk = values[start : start + _CHUNK].astype(np.float64)
+        chunk -= middle
+        chunk /= reach
+        sums += len(chunk), chunk.sum(), np.einsum("i,i->", chunk, chunk)
+    mean, square = sums[1:] / sums[0]
+    return float(middle + reach * mean), reach * math.sqrt(max(square - mean * mean, 0))

@@ -1,0 +1,1 @@
+"""Tables with gaps: `complete`, the scikit-learn imputer, and the estimate of their error."""

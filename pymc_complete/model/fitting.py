@@ -1,0 +1,98 @@
+"""`fit`: check the options, start a solver, run the loop, and make the model."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import DTypeLike
+from scipy import sparse
+
+from pymc_complete._utils.warn import warn
+from pymc_complete.data.dense import looks_like_records
+from pymc_complete.data.entries import Entries
+from pymc_complete.model.options import FitOptions
+from pymc_complete.model.result import Model
+from pymc_complete.model.starts import start_from
+from pymc_complete.model.training import train
+from pymc_complete.solvers import Solver
+from pymc_complete.solvers.local import LocalProblem
+
+
+def fit(
+    X: Any,
+    rank: int | None = None,
+    solver: str | Solver = "bayes",
+    *,
+    max_iter: int | None = None,
+    tol: float = 1e-4,
+    mse_tol: float = 0.0,
+    init: Any = None,
+    offset: bool = False,
+    biases: bool = False,
+    random_state: Any = 0,
+    n_threads: int | None = None,
+    dtype: DTypeLike | None = None,
+    callback: Callable[[Model], object] | None = None,
+    progress: bool = False,
+) -> Model:
+    """Fit a low-rank model to the known entries of `X`.
+
+    Parameters
+    ----------
+    X
+        A SciPy sparse matrix (a stored zero is known), an array or DataFrame with NaN for the gaps,
+        a masked array, or `Entries`. It is never written to.
+    rank
+        Needed by the paper's six solvers. "bayes" finds the rank, and takes this as an upper limit.
+    solver
+        "bayes", "scaled-sgd", "sgd", "grouse", "loreta", "als" or "ccd++", or an object with options,
+        such as `ScaledSGD(batch_size=5)`.
+    max_iter
+        The most passes to make. None is 100, or 500 for "bayes", which stops by itself.
+    tol, mse_tol
+        Stop once the relative residual, or the mean squared error, on the known entries is below this.
+        `tol=0` runs every pass.
+    init
+        `(left, right)`, or an earlier model, to start from. None starts small and random.
+    offset, biases
+        Also fit a constant, or a constant and a bias for each row and column. "bayes" always fits both.
+    random_state
+        A seed or NumPy generator; None draws one. A seed gives one result on any number of threads.
+    n_threads
+        None uses every core.
+    dtype
+        float32, which is faster, or float64. None follows `X`.
+    callback
+        Called with the model so far after each pass. A true result stops the fit.
+    progress
+        Show a progress bar on standard error.
+
+    Raises FloatingPointError, naming the pass, if halving the step does not cure a divergence.
+    Warns with `DataWarning` if the known entries cannot determine the model.
+    """
+    began = time.perf_counter()
+    options = FitOptions.checked(
+        rank=rank,
+        solver=solver,
+        max_iter=max_iter,
+        tol=tol,
+        mse_tol=mse_tol,
+        offset=offset,
+        biases=biases,
+        random_state=random_state,
+        n_threads=n_threads,
+        dtype=dtype,
+        callback=callback,
+        progress=progress,
+    )
+    entries = Entries.from_matrix(X, copy=False)
+    if not isinstance(X, Entries) and looks_like_records(entries.values, entries.shape):
+        warn(
+            f"X is read as a {entries.shape[0]} x {entries.shape[1]} matrix with no gaps; "
+            "if it lists (row, column, value) records, pass Entries(rows, cols, values)"
+        )
+    problem = LocalProblem(entries, borrowed=sparse.issparse(X) and X.format == "csr")
+    problem.summary.warn_of_outlier(entries)
+    start = start_from(init._state if isinstance(init, Model) else init, entries.row_axis, entries.col_axis)
+    after_pass = None if callback is None else lambda state: callback(Model(state))
+    return Model(train(problem, options, start, began=began, callback=after_pass))

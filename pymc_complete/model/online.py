@@ -1,0 +1,109 @@
+"""New rows and new entries for a fitted model."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from pymc_complete._utils.warn import warn
+from pymc_complete.data.entries import Entries
+from pymc_complete.data.factors import Factors
+from pymc_complete.data.ids import UNKNOWN
+from pymc_complete.kernels.layout import CompressedMatrix
+from pymc_complete.model.options import FitOptions
+from pymc_complete.model.starts import start_from
+from pymc_complete.model.state import State
+from pymc_complete.model.training import train
+from pymc_complete.solvers.local import LocalProblem
+
+
+def folded_in(state: State, entries: Entries, threads: int) -> State:
+    """The state of a model of new rows, with the columns held still."""
+    if state.average_row is not None:
+        raise ValueError("this model's rows were folded in; call fold_in on the model that was fitted")
+    cols = state.axes[1]
+    if entries.col_ids is None and entries.shape[1] != cols.size:
+        raise ValueError(f"the new rows have {entries.shape[1]} columns, but the model has {cols.size}")
+    places = cols.place(entries.col_axis)[entries.indices]
+    if not (known := places != UNKNOWN).all():
+        count, stranger = np.count_nonzero(~known), entries.col_axis.name(entries.indices[known.argmin()])
+        warn(f"left out {count} entries in columns that the model lacks, such as {stranger!r}")
+    lines = Entries._on_axes(
+        entries.row_axis, cols, entries.row_positions()[known], places[known], entries.values[known], "error"
+    ).lines
+    inference, factors = state.inference(threads), state.factors
+    if np.abs(lines.values).max(initial=0) > float(np.finfo(factors.left.dtype).max) / 1e3:
+        raise ValueError(f"the new values are too large for a model in {factors.left.dtype}")
+    means, posterior = inference.fold_in(lines)
+    new = posterior.scaler.inverse_transform(
+        Factors.split(means, means[:0], factors.rank, 0.0, True), factors.left.dtype
+    )
+    biases = new.biases and factors.biases and (new.biases[0], factors.biases[1])
+    return state._replace(
+        factors=factors._replace(left=new.left, biases=biases),
+        posterior=state.posterior and posterior,
+        axes=(entries.row_axis, cols),
+        counts=(lines.counts(), state.counts[1]),
+        known=lines,
+        average_row=state.average(0),
+    )
+
+
+def updated(
+    state: State,
+    newer: Entries,
+    *,
+    max_iter: int | None,
+    tol: float,
+    n_threads: int | None,
+    callback: Callable[[State], object] | None,
+    progress: bool,
+) -> State:
+    """Go on from `state`, over its entries and the `newer`."""
+    began, solver, factors = time.perf_counter(), state.solver._for_update(), state.factors
+    if state.known is None or state.average_row is not None:
+        raise ValueError(
+            "this model does not hold the entries that it was fitted to, so it cannot be updated; "
+            "fit all the entries with init=model"
+        )
+    options = FitOptions.checked(
+        rank=state.asked_rank,
+        solver=solver,
+        max_iter=solver._update_passes() if max_iter is None else max_iter,
+        tol=tol,
+        mse_tol=0.0,
+        offset=state.learns_offset,
+        biases=factors.biases is not None,
+        random_state=state.seed,
+        n_threads=n_threads,
+        dtype=None,
+        callback=callback,
+        progress=progress,
+    )
+    entries = Entries._of(*state.axes, state.known).merged(newer)
+    problem = LocalProblem(entries)
+    problem.dtype = factors.left.dtype
+    start = start_from(state, *problem.axes)
+    assert start is not None
+    if not solver._places_new_lines:
+        start = start._replace(factors=_with_new_lines(state, entries, start.factors, options.threads))
+    after_pass = callback and (lambda so_far: callback(so_far._replace(solver=state.solver)))
+    return train(problem, options, start, began=began, callback=after_pass)._replace(solver=state.solver)
+
+
+def _with_new_lines(state: State, entries: Entries, factors: Factors, threads: int) -> Factors:
+    """Fit each line that had no entries to the other side's old lines."""
+    inference, joined = state.inference(threads), [factors.joined(side) for side in (0, 1)]
+    for side, counts in enumerate(state.counts):
+        new = np.flatnonzero(np.pad(counts, (0, entries.shape[side] - len(counts))) == 0)
+        if len(new):
+            matrix = entries.lines.tocsr(entries.shape[1])
+            lines = CompressedMatrix.of(
+                (matrix[:, new].T.tocsr() if side else matrix[new])[:, : state.axes[1 - side].size]
+            )
+            means = inference.infer(side, lines, np.ones(len(new)), 0.0)[1]
+            fitted = inference.posterior.scaler.inverse_transform(
+                Factors.split(means, means, factors.rank, 0.0, True), np.float64
+            )
+            joined[side][new] = fitted.joined(side)[:, : joined[side].shape[1]]
+    return Factors.split(joined[0], joined[1], factors.rank, factors.offset, factors.biases is not None)

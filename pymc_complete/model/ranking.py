@@ -1,0 +1,50 @@
+"""The best columns for each row, scored a block at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_complete.kernels.layout import CompressedMatrix
+
+_BLOCK_CELLS = 1 << 20
+_GROUP = 32
+
+
+class Recommendations(NamedTuple):
+    """Three equally long arrays: row after row, and each row's best first."""
+
+    rows: np.ndarray
+    cols: np.ndarray
+    scores: np.ndarray
+
+
+def top_columns(
+    left: np.ndarray, right: np.ndarray, rows: np.ndarray, n: int, skip: CompressedMatrix | None
+) -> Recommendations:
+    """The `n` highest of left[rows] @ right.T, but for those in `skip`. Rows come as places in `rows`."""
+    n, size = min(n, len(right)), max(_BLOCK_CELLS // len(right), min(16, 16 * _BLOCK_CELLS // len(right)), 1)
+    best, scores = np.empty((len(rows), n), dtype=np.int32), np.empty((len(rows), n), dtype=left.dtype)
+    for start in range(0, len(rows), size):
+        some = slice(start, start + size)
+        block = left[rows[some]] @ right.T
+        if skip is not None:
+            known = skip.take(rows[some])
+            block[known.positions(), known.indices] = -np.inf
+        chosen = np.sort(_largest(block, n), axis=1)
+        order = np.argsort(-np.take_along_axis(block, chosen, 1), axis=1, kind="stable")
+        best[some] = np.take_along_axis(chosen, order, 1)
+        scores[some] = np.take_along_axis(block, best[some], 1)
+    offered = scores > -np.inf
+    return Recommendations(np.nonzero(offered)[0], best[offered], scores[offered])
+
+
+def _largest(block: np.ndarray, n: int) -> np.ndarray:
+    """The places of each row's `n` largest. They lie in the `n` groups of places with the largest maxima."""
+    (height, width), groups = block.shape, block.shape[1] // _GROUP
+    if groups < 4 * n:
+        return np.argpartition(block, -n, axis=1)[:, -n:]
+    grouped = groups * _GROUP
+    leading = _largest(block[:, :grouped].reshape(height, _GROUP, groups).max(axis=1), n)
+    members = (leading[:, :, None] + np.arange(0, grouped, groups)).reshape(height, -1)
+    places = np.hstack([members, np.tile(np.arange(grouped, width), (height, 1))])
+    return np.take_along_axis(places, _largest(np.take_along_axis(block, places, 1), n), 1)

@@ -1,0 +1,297 @@
+"""The result of a fit."""
+
+import os
+from collections.abc import Callable
+from typing import Any, Literal, Self, overload
+
+import numpy as np
+
+from pymc_complete._utils.arrays import as_positions
+from pymc_complete._utils.checks import one_of, whole_number
+from pymc_complete._utils.warn import warn
+from pymc_complete.data.entries import Entries
+from pymc_complete.data.factors import Factors
+from pymc_complete.data.ids import UNKNOWN, as_ids, first_id
+from pymc_complete.kernels.builds import kernels_for, thread_count
+from pymc_complete.kernels.layout import padded
+from pymc_complete.model import online, storage
+from pymc_complete.model.ranking import Recommendations, top_columns
+from pymc_complete.model.state import State
+from pymc_complete.solvers import Solver
+from pymc_complete.solvers.run import Pass
+
+By = Literal["id", "position"]
+Unknown = Literal["warn", "ignore", "error"]
+Clip = tuple[float | None, float | None] | None
+
+_PAIRS_A_THREAD = 1 << 15
+
+
+class Model:
+    """The matrix offset + row_bias[:, None] + col_bias + left @ right.T. Made by `fit` and `load`.
+
+    A row with no known entries, or an id that the model has never seen, is predicted as the average
+    row, and a column likewise.
+    """
+
+    def __init__(self, state: State) -> None:
+        self._adopt(state)
+
+    def _adopt(self, state: State) -> None:
+        """Lay the factors out for the kernels, each with one more line: the average one."""
+        factors, sides = state.factors, []
+        for side, counts in enumerate(state.counts):
+            joined = factors.joined(side)
+            sides.append(padded(joined, n=len(joined) + 1))
+            sides[side][np.append(counts == 0, True), : joined.shape[1]] = state.average(side)
+        laid_out = Factors.split(
+            sides[0][:-1], sides[1][:-1], factors.rank, factors.offset, bool(factors.biases)
+        )
+        self._sides, self._state = sides, state._replace(factors=laid_out)
+
+    def __reduce__(self) -> tuple:
+        return Model, (self._state,)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model: {self.shape[0]} x {self.shape[1]}, rank {self.rank}, {self.solver.name}, "
+            f"{self.n_iter} passes, residual {self.history[-1].residual:.3g}>"
+        )
+
+    @property
+    def left(self) -> np.ndarray:
+        return self._state.factors.left
+
+    @property
+    def right(self) -> np.ndarray:
+        return self._state.factors.right
+
+    @property
+    def offset(self) -> float:
+        return self._state.factors.offset
+
+    @property
+    def row_bias(self) -> np.ndarray:
+        return self._bias(0)
+
+    @property
+    def col_bias(self) -> np.ndarray:
+        return self._bias(1)
+
+    def _bias(self, side: int) -> np.ndarray:
+        biases = self._state.factors.biases
+        return biases[side] if biases else np.zeros(self.shape[side], dtype=self.left.dtype)
+
+    @property
+    def rank(self) -> int:
+        return self._state.factors.rank
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.left), len(self.right)
+
+    @property
+    def row_ids(self) -> np.ndarray | None:
+        """The id of each row of `left`, or None if rows are known by position."""
+        return self._state.axes[0].ids
+
+    @property
+    def col_ids(self) -> np.ndarray | None:
+        return self._state.axes[1].ids
+
+    @property
+    def solver(self) -> Solver:
+        return self._state.solver
+
+    @property
+    def history(self) -> list[Pass]:
+        """The start, and then each pass, of the latest fit or update."""
+        return self._state.history
+
+    @property
+    def n_iter(self) -> int:
+        return len(self.history) - 1
+
+    @property
+    def stop_reason(self) -> str | None:
+        """One of "tol", "mse_tol", "converged", "max_iter" and "callback"; None while the fit goes on."""
+        return self._state.stop_reason
+
+    @overload
+    def predict(
+        self, rows: Any, cols: Any, *, return_std: Literal[False] = ..., clip: Clip = ..., by: By = ...,
+        unknown: Unknown = ...,
+    ) -> np.ndarray: ...  # fmt: skip
+
+    @overload
+    def predict(
+        self, rows: Any, cols: Any, *, return_std: Literal[True], clip: Clip = ..., by: By = ...,
+        unknown: Unknown = ...,
+    ) -> tuple[np.ndarray, np.ndarray]: ...  # fmt: skip
+
+    def predict(
+        self,
+        rows: Any,
+        cols: Any,
+        *,
+        return_std: bool = False,
+        clip: Clip = None,
+        by: By = "id",
+        unknown: Unknown = "warn",
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """Predict the cells (rows[k], cols[k]); the two broadcast against each other.
+
+        return_std
+            Also return the standard deviation of an observation of each cell, noise included ("bayes" only).
+        clip
+            (low, high) limits for the predictions; either may be None.
+        by
+            "id" takes ids where the model has them, and otherwise positions. "position" always takes those.
+        unknown
+            Whether ids that the model has never seen raise a warning with a count, nothing, or an error.
+        """
+        state = self._state
+        if return_std and (state.posterior is None or not self.solver._gives_std):
+            raise ValueError(f'the solver "{self.solver.name}" gives no standard deviations; "bayes" does')
+        limits = None if clip is None else _checked_limits(clip)
+        rows, cols = self._find(0, rows, by, unknown), self._find(1, cols, by, unknown)
+        try:
+            shape = np.broadcast_shapes(rows.shape, cols.shape)
+        except ValueError:
+            raise ValueError(
+                f"rows and cols do not match: their shapes are {rows.shape} and {cols.shape}"
+            ) from None
+        rows, cols = (np.broadcast_to(places, shape).ravel() for places in (rows, cols))
+        values, threads = np.empty(len(rows), self.left.dtype), thread_count(None)
+        kernels_for(self._sides[0]).residuals.predict(
+            rows, cols, *self._sides, values, min(threads, 1 + len(rows) // _PAIRS_A_THREAD)
+        )
+        if self.offset:
+            values += self.offset
+        if limits:
+            np.clip(values, *limits, out=values)
+        if not return_std:
+            return values.reshape(shape)[()]
+        assert state.posterior is not None
+        stds = (
+            np.sqrt(state.inference(threads).variances(rows, cols, state.counts))
+            * state.posterior.scaler.scale
+        )
+        return values.reshape(shape)[()], stds.astype(values.dtype).reshape(shape)[()]
+
+    def recommend(
+        self,
+        rows: Any = None,
+        n: int = 10,
+        *,
+        skip_known: bool = True,
+        by: By = "id",
+        unknown: Unknown = "warn",
+    ) -> Recommendations:
+        """The `n` columns with the highest predictions for each of `rows`, or for every row.
+
+        A row with fewer than `n` unknown cells gets fewer. `by` and `unknown` are as in `predict`.
+        """
+        n, state = whole_number("n", n, 1), self._state
+        skip = state.known if skip_known else None
+        if skip_known and skip is None:
+            raise ValueError(
+                "this model does not hold its known entries, so it cannot skip them; "
+                "pass skip_known=False, or --include-known on the command line"
+            )
+        if skip is not None:
+            skip = skip._replace(indptr=np.append(skip.indptr, skip.indptr[-1]))
+        if rows is None:
+            one_of("by", by, ("id", "position"))
+            places = np.arange(self.shape[0], dtype=np.int32)
+            rows = state.axes[0].names(places) if by == "id" else places
+        else:
+            places = self._find(0, rows, by, unknown).ravel()
+            rows = (places if by == "position" or self.row_ids is None else as_ids(rows, "row")).ravel()
+        found = top_columns(self._sides[0], self._sides[1][:-1], places, n, skip)
+        cols = state.axes[1].names(found.cols) if by == "id" else found.cols
+        return Recommendations(rows[found.rows], cols, found.scores + self.offset)
+
+    def fold_in(self, X: Any) -> "Model":
+        """A model of the new rows in `X`, fitted against this model's columns, which do not change.
+
+        `X` is anything that `fit` takes. Its columns are matched by id where both have ids, else by position.
+        """
+        entries = Entries.from_matrix(X)
+        if not entries.shape[0]:
+            raise ValueError("there are no rows to fold in")
+        return Model(online.folded_in(self._state, entries, thread_count(None)))
+
+    def update(
+        self,
+        X: Any,
+        *,
+        max_iter: int | None = None,
+        tol: float = 1e-4,
+        n_threads: int | None = None,
+        callback: Callable[["Model"], object] | None = None,
+        progress: bool = False,
+    ) -> Self:
+        """Add the entries of `X`, which may bring new rows and columns, and go on fitting from here.
+
+        A new value for a known cell replaces the old. Options are as in `fit`, but by default the
+        paper's solvers make at most 20 passes. If the update raises, the model is as it was.
+        """
+        on_state = (lambda state: callback(Model(state))) if callable(callback) else callback
+        newer = Entries.from_matrix(X)
+        if isinstance(X, np.ndarray | list) and np.less(newer.shape, self.shape).any():
+            raise ValueError(
+                f"the array is {newer.shape[0]} x {newer.shape[1]}, so it would overwrite the corner of the "
+                f"{self.shape[0]} x {self.shape[1]} matrix; put new rows below the old ones, which may be "
+                "all NaN, or pass Entries"
+            )
+        self._adopt(
+            online.updated(
+                self._state,
+                newer,
+                max_iter=max_iter,
+                tol=tol,
+                n_threads=n_threads,
+                callback=on_state,
+                progress=progress,
+            )
+        )
+        return self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, with its ids and known entries, for `load`. A failure leaves an old file whole."""
+        storage.write(self._state, path)
+
+    def _find(self, side: int, given: Any, by: By, unknown: Unknown) -> np.ndarray:
+        one_of("by", by, ("id", "position"))
+        one_of("unknown", unknown, ("warn", "ignore", "error"))
+        axis = self._state.axes[side]
+        if by == "position" or axis.ids is None:
+            return as_positions(given, axis.size, axis.what)
+        places = axis.find(given)
+        strangers = places == UNKNOWN
+        if unknown != "ignore" and strangers.any():
+            count, example = np.count_nonzero(strangers), first_id(as_ids(given, axis.what)[strangers])
+            message = f"{count} of {places.size} {axis.what} ids are unknown, such as {example!r}"
+            if unknown == "error":
+                raise ValueError(message)
+            warn(f"{message}; they are predicted as the average {axis.what}")
+        return np.where(strangers, np.int32(axis.size), places)
+
+
+def _checked_limits(clip: Any) -> tuple[float, float]:
+    try:
+        low, high = (
+            default if end is None else float(end)
+            for end, default in zip(clip, (-np.inf, np.inf), strict=True)
+        )
+    except (TypeError, ValueError):
+        raise TypeError(f"clip must be a pair (low, high), not {clip!r}") from None
+    if not low <= high:
+        raise ValueError(f"clip must have low <= high, not {clip!r}")
+    return low, high
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read what `Model.save` wrote. Raises ValueError if the file is damaged, or from a newer release."""
+    return Model(storage.read(path))

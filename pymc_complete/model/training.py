@@ -1,0 +1,66 @@
+"""From a problem and its options to a fitted state."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pymc_complete.model.loop import iterate
+from pymc_complete.model.options import FitOptions
+from pymc_complete.model.state import State
+from pymc_complete.solvers.protocols import Problem, Run
+from pymc_complete.solvers.run import Pass, Start
+
+_ENTRIES_A_THREAD = 4096  # Below this, waking a thread costs more than it saves.
+
+
+def train(
+    problem: Problem,
+    options: FitOptions,
+    start: Start | None,
+    *,
+    began: float,
+    callback: Callable[[State], object] | None = None,
+    history: list[Pass] | None = None,
+    every: int = 1,
+) -> State:
+    """Fit, going on from `history` if there is one, with a callback after `every` so many passes.
+
+    `began` is `time.perf_counter()` at the user's call.
+    """
+    summary, history, dtype = problem.summary, list(history or []), options.dtype or problem.dtype
+    if options.rank is not None and options.rank > min(summary.shape):
+        raise ValueError(f"rank {options.rank} is above the matrix's smaller dimension, {min(summary.shape)}")
+    if summary.size(False) > float(np.finfo(dtype).max) / 1e3:
+        raise ValueError(f"values of size {summary.size(False):.3g} are too large to fit in {dtype}")
+    options = replace(options, threads=max(1, min(options.threads, summary.n_known // _ENTRIES_A_THREAD)))
+    run = options.solver._begin(problem, start, options)
+    summary.warn_of_gaps(problem.axes)
+
+    def state(run: Run, reason: str | None) -> State:
+        factors, posterior = run.result(final=reason is not None)
+        return State(
+            factors=run.scaler.inverse_transform(factors, dtype),
+            posterior=posterior,
+            axes=problem.axes,
+            counts=summary.counts,
+            known=None,
+            solver=options.solver,
+            asked_rank=options.rank,
+            learns_offset=options.offset,
+            seed=options.seed,
+            history=history.copy(),
+            stop_reason=reason,
+        )
+
+    def after_pass(run: Run) -> object:
+        due = (len(history) - 1) % every == 0
+        return callback and due and callback(state(run, None)._replace(known=problem.known()))
+
+    title = options.solver.name if options.progress else None
+    reason = iterate(run, history, options.stopping, began=began, after_pass=after_pass, progress=title)
+    fitted = state(run, reason)
+    del run  # Its arrangements of the entries go before any copy of them is made.
+    if fitted.posterior is not None and len(history) > 1:
+        summary.warn_if_too_few(1, regularised=True)
+    return fitted._replace(known=problem.known())

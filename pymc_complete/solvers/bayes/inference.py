@@ -1,0 +1,143 @@
+"""What follows from a posterior: error bars, and the fits of new rows.
+
+Only the shorter side's covariances are kept. The longer side's follow from them and from its entries.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pymc_complete.kernels.builds import kernels_for
+from pymc_complete.kernels.layout import CompressedMatrix, aligned_zeros, padded, width_of
+from pymc_complete.solvers.bayes.moments import MomentLayout
+from pymc_complete.solvers.bayes.priors import natural_parameters
+from pymc_complete.solvers.posterior import Posterior
+
+
+class Inference:
+    """A posterior at work. `means(side, positions)` and `lines(side, positions)` look into the model.
+
+    The position one past the last stands for a line that was never seen.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        *,
+        means: Callable[[int, np.ndarray], np.ndarray],
+        lines: Callable[[int, np.ndarray], CompressedMatrix],
+        threads: int,
+    ) -> None:
+        self.posterior, self.means, self.lines, self.threads = posterior, means, lines, threads
+        self.layout = MomentLayout(len(posterior.sides[0].second_moment) - 2, np.float64)
+
+    def variances(
+        self, rows: np.ndarray, cols: np.ndarray, counts: tuple[np.ndarray, np.ndarray]
+    ) -> np.ndarray:
+        """Of a new observation at each cell: that of z'w, or <E[z z'], E[w w']> - mean^2, plus noise."""
+        layout, places = self.layout, (rows, cols)
+        tall = int(self.posterior.sides[0].moments is not None and self.posterior.sides[1].moments is None)
+        needed, across = np.unique(places[1 - tall], return_inverse=True)
+        others = layout.weighted(self.moments(1 - tall, needed), 1 - tall)
+        other_means = padded(others[:, layout.split : layout.split + layout.d])
+        others[:, : layout.triangle] *= layout.pack(2 - np.eye(layout.d))
+        others[:, layout.split :] = 0
+
+        order = np.argsort(places[tall], kind="stable")
+        lines, starts, along = np.unique(places[tall][order], return_index=True, return_inverse=True)
+        starts, result = np.append(starts, len(order)), np.empty(len(order))
+        for first in range(
+            0, len(lines), size := layout.chunk(len(self.posterior.sides[1 - tall].precisions))
+        ):
+            own = layout.weighted(self.moments(tall, lines[first : first + size]), tall)
+            span = slice(starts[first], starts[min(first + size, len(lines))])
+            pairs = (along[span] - first).astype(np.int32), across[order[span]].astype(np.int32)
+            square, mean = np.empty((2, len(pairs[0])))
+            own_means = padded(own[:, layout.split : layout.split + layout.d])
+            kernels_for(own).residuals.predict(*pairs, own, others, square, self.threads)
+            kernels_for(own_means).residuals.predict(*pairs, own_means, other_means, mean, self.threads)
+            result[order[span]] = np.maximum(square - mean**2, 0)
+        noise = np.full(len(order), self.posterior.noise)
+        for side, part in enumerate(self.posterior.sides):
+            if part.noise_dof:  # E[1 / precision] under its Gamma posterior.
+                evidence = part.noise_dof + np.append(counts[side], 0)[places[side]]
+                noise *= evidence / np.maximum(evidence - 2, 1) / self._precisions(side, places[side])
+        return result + noise
+
+    def moments(self, side: int, positions: np.ndarray) -> np.ndarray:
+        """E[z z'] for each line, packed."""
+        layout, own = self.layout, self.posterior.sides[side]
+        seen = positions < len(own.precisions)
+        moments = np.tile(layout.pack(own.second_moment), (len(positions), 1))
+        positions = positions[seen]
+        if own.moments is not None:
+            moments[seen] = own.moments[positions]
+        elif side == self.posterior.derived:
+            precisions = self._precisions(side, positions)
+            weighted, _ = self.infer(side, self.lines(side, positions), precisions, 0)
+            moments[seen] = weighted[:, : layout.triangle] / precisions[:, None]
+        else:
+            moments[seen] = layout.outer(self.means(side, positions)) + layout.pack(own.mean_covariance)
+        return moments
+
+    def infer(
+        self, side: int, lines: CompressedMatrix, precisions: np.ndarray, noise_dof: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The weighted moments and means of lines with these entries. `noise_dof` learns `precisions` too."""
+        layout, (own, other) = self.layout, self.posterior.sides[:: -1 if side else 1]
+        used = np.zeros(len(other.precisions), dtype=bool)
+        used[lines.indices] = True
+        needed, indices = np.flatnonzero(used), (np.cumsum(used, dtype=np.int32) - 1)[lines.indices]
+        lines = CompressedMatrix(
+            lines.indptr, indices, self.posterior.scaler.transform_values(lines.values, np.float64)
+        )
+        sums = layout.zeros(len(precisions))
+        for base in range(0, len(needed), size := layout.chunk(len(precisions))):
+            some = needed[base : base + size]
+            weighted = layout.weighted(
+                self.moments(1 - side, some) * self._precisions(1 - side, some)[:, None], 1 - side
+            )
+            layout.gather(lines, weighted, sums, self.threads, base=base, fresh=False)
+        prior = natural_parameters(layout, own.second_moment, side, own.precisions.dtype)
+        means = aligned_zeros(len(precisions), width_of(layout.d, np.float64), np.float64)
+        weighted = layout.zeros(len(precisions))
+        for _ in range(4 if noise_dof else 1):
+            weighted[:] = sums
+            layout.update(
+                weighted,
+                side=side,
+                counts=lines.counts(),
+                precisions=precisions,
+                means=means,
+                prior=prior,
+                noise=self.posterior.noise,
+                noise_dof=noise_dof,
+                threads=self.threads,
+            )
+        return weighted, means[:, : layout.d]
+
+    def fold_in(self, lines: CompressedMatrix) -> tuple[np.ndarray, Posterior]:
+        """The means of new rows with these entries, and the posterior of a model of those rows."""
+        (rows, cols), layout = self.posterior.sides, self.layout
+        precisions = np.ones(len(lines.indptr) - 1)
+        means, moments = np.empty((len(precisions), layout.d)), []
+        for first in range(
+            0, len(precisions), size := layout.chunk(min(len(rows.precisions), len(cols.precisions)))
+        ):
+            some = np.arange(first, min(first + size, len(precisions)))
+            weighted, means[some] = self.infer(
+                0, lines.take(some), precisions[first : first + size], rows.noise_dof
+            )
+            if cols.moments is None:
+                moments.append(weighted[:, : layout.triangle] / precisions[some, None])
+        rows = rows._replace(
+            precisions=precisions.astype(rows.precisions.dtype),
+            moments=np.vstack(moments) if moments else None,
+        )
+        return means, self.posterior._replace(sides=(rows, cols), derived=None if moments else 0)
+
+    def _precisions(self, side: int, positions: np.ndarray) -> np.ndarray:
+        precisions = self.posterior.sides[side].precisions
+        return np.where(positions < len(precisions), precisions.take(positions, mode="clip"), 1).astype(
+            np.float64
+        )

@@ -1,0 +1,35 @@
+"""The noise: one variance for the whole matrix, divided by a precision for each row and each column."""
+
+import numpy as np
+
+# The degrees of freedom of the precisions' Gamma priors, for rows and for columns: what they are
+# worth in entries. With none, every precision stays 1.
+NOISE_DOF = {"both": (20.0, 40.0), "column": (0.0, 4.0), "shared": (0.0, 0.0)}
+_HELD_SWEEPS, _HELD_SHARE = 3, 0.3  # How long new directions are sheltered, and by how low a noise.
+_LEAST_VARIANCE = 1e-13
+_MOST_OVER_HARMONIC = 1.25
+
+
+class Noise:
+    """The variance, and whether it is being learned. Each side keeps its own lines' precisions."""
+
+    def __init__(self, dof: tuple[float, float]) -> None:
+        self.dof, self.variance, self.held = dof, 1.0, 0
+
+    def learning_dof(self, side: int) -> float:
+        return 0.0 if self.held else self.dof[side]
+
+    def learn(self, variance: float) -> None:
+        self.variance = max(variance, _LEAST_VARIANCE)
+
+    def hold_low(self) -> None:
+        """For a few sweeps, or the noise would explain away directions that have only begun to grow."""
+        self.variance, self.held = _HELD_SHARE * self.variance, _HELD_SWEEPS
+
+
+def normalised(precisions: np.ndarray, counts: np.ndarray) -> float:
+    """The mean is held near the harmonic mean, or lines that fit exactly would drag the noise to zero."""
+    used = precisions[counts > 0].astype(np.float64)
+    mean = float(min(used.mean(), _MOST_OVER_HARMONIC / np.mean(1 / used)))
+    precisions /= mean
+    return mean

@@ -1,0 +1,76 @@
+"""When to drop directions and when to try more (automatic relevance determination).
+
+A direction's strength is the variance that it explains at the known entries, over what noise would give.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_complete.data.factors import Pair, balance, nearest_definite
+from pymc_complete.data.summary import Summary
+
+LARGEST_RANK = 126
+_FIRST_RANK = 30  # With the two biases, a row then fills whole cache lines.
+_FIRST_RANK_IF_LARGE, _LARGE = 14, 5_000_000  # Past so many entries, a low rank is worth finding out cheaply.
+_DEAD, _STRONG = 3e-3, 1.0  # Strengths.
+_RETRY = 0.1  # Once the noise has fallen this far, directions that it hid may show.
+
+
+class RankSearch:
+    """`next_rank` is the rank that the next sweep should have, or None to stay."""
+
+    def __init__(self, summary: Summary, cap: int | None) -> None:
+        self._n_known = summary.n_known
+        self._n_lines = [int(np.count_nonzero(counts)) for counts in summary.counts]
+        self.cap = max(1, min(cap or LARGEST_RANK, LARGEST_RANK, min(self._n_lines) - 1))
+        self.next_rank: int | None = None
+        self._tried_rank, self._tried_noise = 0, math.inf  # When new directions last came.
+
+    def start(self, rank: int | None) -> None:
+        """From nothing, or from factors of this rank."""
+        if rank is None:
+            self.next_rank = min(self.cap, _FIRST_RANK_IF_LARGE if self._n_known > _LARGE else _FIRST_RANK)
+        elif rank > LARGEST_RANK:
+            raise ValueError(f'init has rank {rank}, but "bayes" goes up to {LARGEST_RANK}')
+        elif rank > self.cap:
+            self.next_rank = self.cap
+
+    def resume(self, n_known: int, noise: float) -> None:
+        """After a search on `n_known` entries. More can show more, so each quarter more reopens it."""
+        if int(math.log(self._n_known, 1.25)) <= int(math.log(n_known or self._n_known, 1.25)):
+            self.tried(self.cap, noise)
+
+    def tried(self, rank: int, noise: float) -> None:
+        self._tried_rank, self._tried_noise = rank, noise
+
+    def strengths(self, singular: np.ndarray, noise: float) -> np.ndarray:
+        return singular**2 * self._n_known / (sum(self._n_lines) * noise)
+
+    def reconsider(self, strengths: np.ndarray, noise: float) -> None:
+        rank, alive = len(strengths), max(1, count_alive(strengths))
+        if self._tried_rank <= rank < self.cap and strengths[-1] > _STRONG:
+            self.next_rank = min(self.cap, 2 * rank + 2)
+        elif alive + 2 <= 0.8 * (rank + 2):  # Enough are dead to repay the change.
+            self.next_rank = alive
+        elif alive < self.cap and noise < _RETRY * self._tried_noise:
+            self.next_rank = min(self.cap, max(rank + 1, 2 * alive + 6))
+
+
+def count_alive(strengths: np.ndarray) -> int:
+    return int(np.count_nonzero(strengths > _DEAD))
+
+
+def principal_axes(rows: np.ndarray, cols: np.ndarray) -> tuple[Pair, np.ndarray]:
+    """Maps that centre both sides and order their directions by what they explain, and the singular values.
+
+    `rows` and `cols` are each side's mean of E[z] E[z]' over the entries.
+    """
+    r = len(rows) - 2
+    x, y = rows[:r, r + 1], cols[:r, r]
+    centred = nearest_definite(rows[:r, :r] - np.outer(x, x)), nearest_definite(cols[:r, :r] - np.outer(y, y))
+    (to_x, to_y), singular = balance(centred, np.float64)
+    P, Q, level = np.eye(r + 2), np.eye(r + 2), rows[r, r + 1] + x @ y
+    P[:r, :r], P[r + 1, :r], P[:r, r], P[r + 1, r] = to_x, -x @ to_x, y, -level
+    Q[:r, :r], Q[r, :r], Q[:r, r + 1], Q[r, r + 1] = to_y, -y @ to_y, x, level - x @ y
+    return (P, Q), singular

@@ -1,0 +1,1 @@
+"""The paper's six solvers, their workspace and their step rules."""

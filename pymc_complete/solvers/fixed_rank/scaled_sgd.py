@@ -1,0 +1,124 @@
+"""Scaled stochastic gradient descent (Mishra and Sepulchre, 2016)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from pymc_complete._utils.checks import fraction, one_of, whole_number
+from pymc_complete.data.factors import Pair, add_jitter, balance
+from pymc_complete.kernels import operations
+from pymc_complete.kernels.builds import kernels_for
+from pymc_complete.kernels.layout import Blocks, SGDArguments, padded
+from pymc_complete.kernels.passes import SINGULAR_PRECONDITIONER
+from pymc_complete.solvers.fixed_rank.base import Penalised, Stepped, pass_seed, sequential
+from pymc_complete.solvers.protocols import BlockWorkspace, Problem, Visit, WorkspaceOptions
+
+
+@dataclass(frozen=True)
+class ScaledSGD(Stepped[BlockWorkspace], Penalised[BlockWorkspace]):
+    """SGD whose steps are scaled by (b mu / max(n, m) R'R + (1 - mu) R_b'R_b)^-1, and likewise for R.
+
+    The defaults cost O(r) an entry and run on threads. `step`, `decay`, `ridge` and `weighted` are as in SGD.
+
+    batch_size
+        Entries a step, b.
+    mu
+        The weight of the whole factor against the batch's own rows, from 0 to 1. None means
+        max(n, m) / (n + m): the paper's 0.5 on a square matrix, and nearly 1 on a very tall or wide one.
+    gram
+        Whether L'L and R'R are refreshed once a "pass" or, as in the paper's Table I, every "batch".
+    """
+
+    name = "scaled-sgd"
+    batch_size: int = 1
+    mu: float | None = None
+    gram: Literal["pass", "batch"] = "pass"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole_number("batch_size", self.batch_size, 1)
+        if self.mu is not None:
+            fraction("mu", self.mu)
+        one_of("gram", self.gram, ("pass", "batch"))
+
+    def _on_blocks(self) -> bool:
+        return self.batch_size == 1 and self.gram == "pass" and self.mu != 0
+
+    def _check_distributed(self) -> None:
+        if not self._on_blocks():
+            raise sequential(self, 'batch_size=1, gram="pass" and mu above 0')
+
+    def _workspace(self, problem: Problem, options: WorkspaceOptions) -> BlockWorkspace:
+        return problem.by_blocks(options)
+
+    def _direction(self, space: BlockWorkspace) -> Pair:
+        return space.direction(self._visit(space, 0))
+
+    def _sweep(self, space: BlockWorkspace, step: float, n_pass: int) -> None:
+        space.visit(self._visit(space, n_pass), step, self._ridge(space, n_pass))
+        if (ridge_balance := self._ridge_balance(space)) != 1:
+            space.transform(space.summary.tall, np.eye(space.rank) * ridge_balance**0.5)
+            space.transform(1 - space.summary.tall, np.eye(space.rank) / ridge_balance**0.5)
+
+    def _ridge_balance(self, space: BlockWorkspace) -> float:
+        """A weighted ridge is least near L'L / n = R'R / m, but the O(r) form works at L'L = R'R.
+
+        So it multiplies the tall side's ridge by this, divides the other's, and then rescales the factors.
+        """
+        shape = space.summary.shape
+        return (max(shape) / min(shape)) ** 0.5 if self._on_blocks() and self.weighted and self.ridge else 1
+
+    def _visit(self, space: BlockWorkspace, n_pass: int) -> Visit:
+        shape = space.summary.shape
+        mu = max(shape) / sum(shape) if self.mu is None else self.mu
+        if not self._on_blocks():
+            track = self.gram == "batch" and n_pass > 0
+            return partial(_table_one, space.rank, self.batch_size, mu, track, pass_seed(space, n_pass))
+        # The method is invariant to a change of basis, so take the one where its scaling is diagonal.
+        changes, singular = balance((space.gram(0), space.gram(1)), space.dtype)
+        for side, change in enumerate(changes):
+            space.transform(side, change)
+        singular = np.maximum(singular, singular[0] * np.finfo(space.dtype).eps)
+        damping = self._ridge(space, n_pass).average(space.summary)
+        return partial(
+            _one_by_one, 1 / (mu * singular / max(shape) + damping), mu, self._ridge_balance(space)
+        )
+
+
+def _one_by_one(
+    diagonal: np.ndarray,
+    mu: float,
+    ridge_balance: float,
+    blocks: Blocks,
+    arguments: SGDArguments,
+    threads: int,
+) -> None:
+    if arguments.left_ridge is not None and arguments.right_ridge is not None:
+        arguments = arguments._replace(
+            left_ridge=arguments.left_ridge * ridge_balance, right_ridge=arguments.right_ridge / ridge_balance
+        )
+    scaling = padded(diagonal[None], arguments.left.dtype)
+    kernels_for(arguments.left).scaled_sgd.blocks(blocks, arguments, threads, scaling, mu)
+
+
+def _table_one(
+    rank: int,
+    batch_size: int,
+    mu: float,
+    track: bool,
+    seed: int,
+    blocks: Blocks,
+    arguments: SGDArguments,
+    threads: int,
+) -> None:
+    grams = (
+        operations.square(add_jitter(operations.gram(factor, rank, threads), factor.dtype), factor)
+        for factor in (arguments.left, arguments.right)
+    )
+    size = min(batch_size, len(blocks.entries))
+    if not kernels_for(arguments.left).scaled_sgd.batches(
+        blocks.entries, arguments, *grams, rank, size, mu, track, seed
+    ):
+        raise np.linalg.LinAlgError(SINGULAR_PRECONDITIONER)

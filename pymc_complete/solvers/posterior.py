@@ -1,0 +1,63 @@
+"""What a fit knows beyond its factors. Error bars and the fits of new rows follow from it.
+
+A line's vector z is [x, bias, 1] for a row, and [y, 1, bias] for a column. Pickles rely on the order
+of these tuples' fields.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_complete.data.factors import Factors, Pair
+from pymc_complete.data.scaler import Scaler
+
+
+class SidePosterior(NamedTuple):
+    """Of one side's vectors z, in the solver's units."""
+
+    second_moment: np.ndarray  # The mean of E[z z'], which is the prior's second moment.
+    mean_covariance: np.ndarray
+    precisions: np.ndarray  # Each line's noise precision, relative to the whole matrix's.
+    noise_dof: float  # The degrees of freedom of the precisions' Gamma prior; 0 holds them still.
+    moments: np.ndarray | None = None  # Each line's E[z z'], packed.
+
+
+class Posterior(NamedTuple):
+    sides: tuple[SidePosterior, SidePosterior]
+    noise: float
+    scaler: Scaler
+    derived: int | None  # The side whose moments can be worked out from the model's entries.
+
+    def rescaled(self, scaler: Scaler) -> "Posterior":
+        """The mean covariances, precisions and noise in other units, which is what a new fit starts from."""
+        by, rank = self.scaler.scale / scaler.scale, len(self.sides[0].mean_covariance) - 2
+        stretch = np.array([by**0.5] * rank + [by, by])
+        rows, cols = (
+            side._replace(mean_covariance=side.mean_covariance * np.outer(stretch, stretch))
+            for side in self.sides
+        )
+        return Posterior(sides=(rows, cols), noise=self.noise * by**2, scaler=scaler, derived=None)
+
+
+def scaled_means(factors: Factors, scaler: Scaler, side: int, positions: np.ndarray) -> np.ndarray:
+    """The vectors z of some lines, from factors in the user's units."""
+    return scaler.transform(factors.take(side, positions)).with_biases().joined(side)
+
+
+def point_posterior(factors: Factors, counts: Pair, rmse: float) -> Posterior:
+    """The factors are taken as certain, and the training error as the noise."""
+    reach = max(float(np.abs(factor).max()) for factor in factors[:2])
+    scaler = Scaler(offset=factors.offset, scale=max(reach**2, rmse) or 1.0, size=1.0)
+
+    def certain(side: int) -> SidePosterior:
+        used = scaled_means(factors, scaler, side, np.flatnonzero(counts[side]))
+        second_moment = np.einsum("ij,ik->jk", used, used) / len(used)
+        return SidePosterior(
+            second_moment=second_moment,
+            mean_covariance=np.zeros_like(second_moment),
+            precisions=np.ones(len(counts[side])),
+            noise_dof=0.0,
+        )
+
+    noise = max((rmse / scaler.scale) ** 2, 1e-14)
+    return Posterior(sides=(certain(0), certain(1)), noise=noise, scaler=scaler, derived=None)

@@ -1,0 +1,147 @@
+"""What solvers and the loop ask of each other. The local classes and Dask's meet the same Protocols.
+
+Side 0 is the rows and side 1 the columns. Values and factors are in the solvers' units.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from pymc_complete.data.factors import Factors, Pair
+from pymc_complete.data.ids import IdIndex
+from pymc_complete.data.scaler import Scaler
+from pymc_complete.data.summary import Summary
+from pymc_complete.kernels.layout import Blocks, CompressedMatrix, SGDArguments
+from pymc_complete.solvers.posterior import Posterior
+from pymc_complete.solvers.run import Cost, Pass
+
+if TYPE_CHECKING:
+    from pymc_complete.solvers.bayes.moments import HalfSweepInputs
+    from pymc_complete.solvers.fixed_rank.ridge import Ridge
+    from pymc_complete.solvers.fixed_rank.workspace import LocalWorkspace
+
+Visit = Callable[[Blocks, SGDArguments, int], None]  # Some form of SGD over blocks, on so many threads.
+
+
+class Run(Protocol):
+    """A solver at work on one problem."""
+
+    scaler: Scaler
+
+    def cost(self) -> Cost: ...
+
+    def advance(self, history: list[Pass]) -> Cost:
+        """Make the pass that follows `history`."""
+
+    def converged(self) -> bool:
+        """Whether the solver itself sees no use in another pass."""
+
+    def result(self, final: bool) -> tuple[Factors, Posterior | None]:
+        """The model so far."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkspaceOptions:
+    scaler: Scaler
+    start: Factors
+    seed: int
+    threads: int
+
+
+class Problem(Protocol):
+    """Known entries, wherever they are kept. A run asks for one arrangement of them."""
+
+    axes: tuple[IdIndex, IdIndex]
+    summary: Summary
+    dtype: np.dtype
+
+    def by_blocks(self, options: WorkspaceOptions) -> BlockWorkspace: ...
+
+    def by_lines(self, options: WorkspaceOptions) -> LineWorkspace: ...
+
+    def in_memory(self, options: WorkspaceOptions) -> LocalWorkspace:
+        """For a kernel that needs all the entries at hand, which a cluster refuses."""
+
+    def tall_side(self, scaler: Scaler, threads: int) -> TallSide: ...
+
+    def known(self) -> CompressedMatrix | None:
+        """The entries, for the model to keep."""
+
+
+class Workspace(Protocol):
+    """The entries and factors of a fixed-rank fit in progress."""
+
+    summary: Summary
+    scaler: Scaler
+    seed: int
+    rank: int
+    dtype: np.dtype
+    biases: Pair | None
+
+    def factors(self) -> Factors: ...
+
+    def squared_error(self) -> float: ...
+
+    def penalty(self, ridge: Ridge) -> float: ...
+
+    def save(self) -> None:
+        """Remember the factors, for `restore`."""
+
+    def restore(self) -> None: ...
+
+    def gram(self, side: int) -> np.ndarray: ...
+
+    def transform(self, side: int, by: np.ndarray) -> None:
+        """Multiply a factor by a square matrix."""
+
+    def residual_sums(self, side: int) -> tuple[np.ndarray, float]:
+        """The sum of the residuals of each line, and the sum of all their squares."""
+
+    def shift(self, offset: float, biases: Pair | None) -> None:
+        """Add to the offset and the biases."""
+
+
+class BlockWorkspace(Workspace, Protocol):
+    """With the entries in blocks, for SGD."""
+
+    def visit(self, visit: Visit, step: float, ridge: Ridge) -> None:
+        """Make a pass."""
+
+    def direction(self, visit: Visit) -> Any:
+        """What a pass would add to the factors per unit of step, if they stood still."""
+
+    def products_along(self, change: Any) -> np.ndarray:
+        """<E, Z> and <Z, Z>, for the residual E and the first-order effect Z of a `direction`."""
+
+
+class LineWorkspace(Workspace, Protocol):
+    """With the entries by rows and by columns, for ALS."""
+
+    def solve(self, side: int, ridge: Ridge) -> None:
+        """Refit one factor by least squares."""
+
+
+class TallSide(Protocol):
+    """The longer side of a "bayes" fit in progress, with the entries."""
+
+    side: int
+    means: np.ndarray  # Each line's posterior mean, padded.
+    precisions: np.ndarray  # Each line's noise precision.
+
+    def sweep(self, inputs: HalfSweepInputs, sums: np.ndarray | None) -> np.ndarray:
+        """Update every line, and return their sum of E[z z'], packed. The other side gathers into `sums`."""
+
+    def normalise(self) -> float:
+        """Divide the precisions by their mean over the lines with entries, and return it."""
+
+    def gram(self, d: int, by_entries: bool) -> np.ndarray:
+        """The sum of E[z] E[z]', over the entries or over the lines."""
+
+    def squared_error(self, other_means: np.ndarray) -> float: ...
+
+    def probe(self, other_means: np.ndarray) -> np.ndarray:
+        """The residuals of a fixed sample of the lines."""

@@ -1,0 +1,104 @@
+"""Half a sweep of the "bayes" kernels against its NumPy twin."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from pymc_complete import Entries
+from pymc_complete.kernels.layout import padded
+from pymc_complete.solvers.bayes.moments import MomentLayout
+from pymc_complete.solvers.bayes.priors import natural_parameters
+from tests.kernels import twins
+from tests.kernels.support import each_dtype, each_rank
+
+N, M, NOISE = 37, 90, 0.7
+
+
+class Example(NamedTuple):
+    X: np.ndarray
+    shared: np.ndarray  # The other side's w E[y y'].
+    second_moment: np.ndarray
+    precisions: np.ndarray
+    means: np.ndarray
+    moments: np.ndarray
+    errors: np.ndarray
+
+
+@cache
+def worked_example(rank, side):
+    """Lines from empty to full. The twin's vectors are rows', [x, bias, 1]; a column's end in [1, bias]."""
+    rng, d = np.random.default_rng(rank), rank + 2
+    X = np.where(rng.random((N, M)) < np.linspace(0, 1, N)[:, None], rng.standard_normal((N, M)), np.nan)
+    means, roots = rng.standard_normal((M, d)) / d**0.5, rng.standard_normal((M, d, 2)) * 0.2
+    means[:, rank], roots[:, rank] = 1, 0
+    moments = roots @ roots.mT + means[:, :, None] * means[:, None]
+    precisions, own = rng.uniform(0.5, 2, M), rng.uniform(0.5, 2, N)
+    m0, root = rng.standard_normal(d - 1) * 0.3, rng.standard_normal((d - 1, 3 * d)) / (3 * d) ** 0.5
+    second_moment = np.pad(root @ root.T, (0, 1)) + np.outer([*m0, 1], [*m0, 1])
+    prior_weights = np.ones(N) if side else own
+    found = twins.bayes_half_sweep(
+        X, means, moments, precisions, (m0, root @ root.T), NOISE, own, prior_weights
+    )
+    order = [*range(rank), rank + side, rank + 1 - side]
+
+    def arranged(matrices):
+        return matrices[..., order, :][..., order]
+
+    shared = arranged(moments * precisions[:, None, None])
+    return Example(X, shared, arranged(second_moment), own, found[0][:, order], arranged(found[1]), found[2])
+
+
+def half_sweep(example, rank, side, dtype, noise_dof=0.0, piece=M, shortcut=True):
+    layout, lines = MomentLayout(rank, dtype), Entries.from_matrix(example.X.astype(dtype)).lines
+    sums, precisions = layout.zeros(N), example.precisions.astype(dtype)
+    sums[:] = np.nan
+    for base in range(0, M, piece):
+        weighted = layout.weighted(layout.pack(example.shared[base : base + piece]), 1 - side)
+        total = layout.zeros(1)
+        total[0] = weighted.sum(axis=0)
+        layout.gather(lines, weighted, sums, 2, total=total if shortcut else None, base=base, fresh=not base)
+    means, prior = (
+        padded(np.zeros((N, layout.d), dtype)),
+        natural_parameters(layout, example.second_moment, side, float),
+    )
+    totals = layout.update(
+        sums,
+        side=side,
+        counts=lines.counts(),
+        precisions=precisions,
+        means=means,
+        prior=prior,
+        noise=NOISE,
+        noise_dof=noise_dof,
+        threads=2,
+    )
+    return means[:, : layout.d], layout.unpack(sums) / precisions[:, None, None], precisions, totals
+
+
+@each_dtype
+@each_rank
+@pytest.mark.parametrize("side", [0, 1])
+def test_half_sweep_matches_its_twin(side, rank, dtype, instruction_set):
+    example, tolerance = worked_example(rank, side), 3e-4 if dtype == np.float32 else 1e-9
+    means, moments, _, totals = half_sweep(example, rank, side, dtype)
+    assert_allclose(means, example.means, atol=tolerance)
+    assert_allclose(moments, example.moments, atol=tolerance)
+    assert totals.error == pytest.approx(example.precisions @ example.errors, rel=tolerance)
+
+
+@pytest.mark.parametrize("piece", [1, 17, M])
+@pytest.mark.parametrize("shortcut", [False, True])
+def test_moments_may_come_in_pieces_and_without_their_sum(piece, shortcut):
+    example = worked_example(5, 0)
+    assert_allclose(half_sweep(example, 5, 0, float, 0, piece, shortcut)[1], example.moments, atol=1e-9)
+
+
+def test_a_columns_precision_and_the_next_prior():
+    example, layout = worked_example(5, 1), MomentLayout(5, float)
+    _, _, precisions, totals = half_sweep(example, 5, 1, float, noise_dof=4)
+    counts = np.isfinite(example.X).sum(axis=1)
+    assert_allclose(precisions, (4 + counts) / (4 + example.errors / NOISE))
+    assert_allclose(layout.unpack(totals.moments), example.moments[counts > 0].sum(axis=0), atol=1e-9)
