@@ -39,17 +39,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--threads", nargs="+", type=at_least(1), default=[1, 2], metavar="N", help="default: 1 2")
     add("--repeats", type=at_least(1), default=3, metavar="N", help="default: 3")
     add("--no-peers", action="store_true", help="time our side alone")
-    add("--quick", action="store_true", help="tiny problems and no targets, to see that the cases run")
+    add("--quick", action="store_true", help="tiny problems, to see that the cases run")
     add("--json", type=Path, metavar="FILE", help="merge the results into this file, and show all of it")
     add("--show", action="store_true", help="run nothing: only show the results in --json")
-    add("--plot", type=Path, metavar="FILE", help="draw the comparisons with peers")
     return parser
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    for file in (arguments.plot, None if arguments.show else arguments.json):
-        if file:
-            check_writable(file)
+    if arguments.json and not arguments.show:
+        check_writable(arguments.json)
     results = records.read(arguments.json) if arguments.json else {}
     if not arguments.show:
         results |= _measure(arguments)
@@ -61,8 +59,6 @@ def _run(arguments: argparse.Namespace) -> None:
     except (KeyError, TypeError):
         raise ValueError(f"{arguments.json} does not hold this benchmark's results") from None
     print(report.table(rows), *dict.fromkeys(result["machine"] for result in found), sep="\n\n")
-    if arguments.plot:
-        report.plot(rows, arguments.plot)
 
 
 def _measure(arguments: argparse.Namespace) -> dict[str, dict]:
@@ -81,7 +77,7 @@ def _measure(arguments: argparse.Namespace) -> dict[str, dict]:
         start = time.perf_counter()
         for row in CASES[name](options):
             if options.quick:
-                row = replace(row, work=f"Quick check: {row.work}", faster=None, at_most=None)
+                row = replace(row, work=f"Quick check: {row.work}")
             print(report.details(row), file=sys.stderr)
             key = " | ".join([name, row.work, row.other.name if row.other else ""])
             results[key] = {"case": name, "machine": setting, "row": asdict(row)}

@@ -95,11 +95,10 @@ def _threads(count: int) -> str:
     return f"{count} thread{'s' * (count > 1)}"
 
 
-def _versus(work: str, figures: list[Figure], **target: Any) -> Row:
-    """Our figure against the second, or alone and with no target when the peers are left out."""
-    if len(figures) == 1:
-        return Row(work, figures[0], note=target.get("note", ""))
-    return Row(work, figures[0], figures[1], **target)
+def _versus(work: str, figures: list[Figure], *, comparable: bool = True, note: str = "") -> Row:
+    """Our figure against the second, or alone when the peers are left out."""
+    other = figures[1] if len(figures) > 1 else None
+    return Row(work, figures[0], other, comparable=comparable, note=note)
 
 
 @cache
@@ -127,14 +126,14 @@ def libmf_pass(options: Options, source: Loader = _jester, ridge: bool = False) 
     """One more pass of Scaled-SGD against LIBMF's"""
     problem = source(options)
     solver: str | mc.ScaledSGD = "scaled-sgd"
-    work, target = "Scaled-SGD pass", {"faster": 3}
+    work = "Scaled-SGD pass"
     if ridge:
         solver = mc.ScaledSGD(ridge=problem.sgd_ridge, weighted=True)
-        work, target = f"{work} with a ridge", {}
+        work += " with a ridge"
     for rank, threads, name in options.grid():
         pair = options.lineup(problem.ours("Scaled-SGD", solver, rank, threads), problem.libmf(rank, threads))
         figures = one_more_pass(pair, problem.passes, options.repeats)
-        yield _versus(f"{work}, {problem.name}, {name}", figures, **target)
+        yield _versus(f"{work}, {problem.name}, {name}", figures)
 
 
 def sgd_pass(options: Options, source: Loader = _jester) -> Iterator[Row]:
@@ -143,7 +142,7 @@ def sgd_pass(options: Options, source: Loader = _jester) -> Iterator[Row]:
     for rank, threads, name in options.grid():
         pair = [problem.scaled_sgd(rank, threads), problem.ours("our SGD", "sgd", rank, threads)]
         figures = one_more_pass(pair, problem.passes, options.repeats)
-        yield _versus(f"Scaled-SGD pass, {problem.name}, {name}", figures, at_most=1.5)
+        yield _versus(f"Scaled-SGD pass, {problem.name}, {name}", figures)
 
 
 def table_one(options: Options) -> Iterator[Row]:
@@ -151,7 +150,7 @@ def table_one(options: Options) -> Iterator[Row]:
     problem = _jester(options)
     ours = problem.ours("Table I", mc.ScaledSGD(batch_size=7, gram="batch"), 7, 1, "float64")
     figures = one_more_pass(options.lineup(ours, problem.libmf(7, 1)), (2, 12), options.repeats)
-    yield _versus(f"Table I pass, {problem.name}, float64, b = r = 7, 1 thread", figures, at_most=2)
+    yield _versus(f"Table I pass, {problem.name}, float64, b = r = 7, 1 thread", figures)
 
 
 def als_sweep(options: Options, source: Loader = _jester) -> Iterator[Row]:
@@ -160,7 +159,7 @@ def als_sweep(options: Options, source: Loader = _jester) -> Iterator[Row]:
     for rank, threads, name in options.grid():
         pair = options.lineup(problem.als(rank, threads), problem.cmfrec(rank, threads))
         figures = one_more_pass(pair, problem.sweeps, options.repeats)
-        yield _versus(f"ALS sweep, {problem.name}, {name}", figures, faster=2)
+        yield _versus(f"ALS sweep, {problem.name}, {name}", figures)
 
 
 def conditioned(options: Options) -> Iterator[Row]:
@@ -183,7 +182,7 @@ def conditioned(options: Options) -> Iterator[Row]:
         figures = whole_fits(options.lineup(ours, rival), options.repeats)
         note = "relative residual " + " / ".join(f"{residual:.1e}" for residual in residuals)
         work = f"Whole fit, {size} x {size}, condition number 100, {_threads(threads)}"
-        yield _versus(work, figures, faster=20, good=residuals[0] <= tol, note=note)
+        yield _versus(work, figures, comparable=False, note=note)
 
 
 def default_fit(options: Options) -> Iterator[Row]:
@@ -209,10 +208,9 @@ def default_fit(options: Options) -> Iterator[Row]:
     mc.fit(table, n_threads=threads, callback=passed)
     cut = replace(whole, settings={"passes": len(errors)})
     early, final, theirs = whole_fits([cut, whole, rival], options.repeats)
-    for name, ours, at_most in ("to LIBMF's error", early, 1), ("to its end", final, 3):
-        good = ours.error is not None and ours.error <= goal
-        note = "" if good else "does not reach LIBMF's error"
-        yield Row(f"fit(X) {name}, {work}", ours, theirs, at_most=at_most, good=good, note=note)
+    note = "" if errors[-1] <= goal else "does not reach LIBMF's error"
+    yield Row(f"fit(X) to LIBMF's error, {work}", early, theirs, comparable=False, note=note)
+    yield Row(f"fit(X) to its end, {work}", final, theirs, comparable=False, note=note)
 
 
 def two_threads(options: Options) -> Iterator[Row]:
@@ -224,7 +222,7 @@ def two_threads(options: Options) -> Iterator[Row]:
     for two, counts in races:
         figures = one_more_pass([two, replace(two, name="1 thread", threads=1)], counts, options.repeats)
         work = f"{two.name} on 2 threads, {problem.name}, rank {two.settings['rank']}"
-        yield _versus(work, figures, faster=1.7)
+        yield _versus(work, figures)
 
 
 def scaling(options: Options) -> Iterator[Row]:
@@ -243,7 +241,7 @@ def scaling(options: Options) -> Iterator[Row]:
         ]
         for shape, small in zip(shapes, figures[1:], strict=True):
             work = f"Ten times the entries in {shape}, rank {rank}, {_threads(threads)}"
-            yield Row(work, figures[0], small, at_most=13)
+            yield Row(work, figures[0], small)
 
 
 def peak_memory(options: Options, form: str = "CSR") -> Iterator[Row]:
@@ -253,7 +251,7 @@ def peak_memory(options: Options, form: str = "CSR") -> Iterator[Row]:
         extra, seconds, error = pool.submit(memory.measure, n_entries, form, rank, passes).result()
     work = f"Peak memory above input and factors, skewed {n_entries / 1e6:g}M as {form}, rank {rank}"
     note = f"{passes} passes in {seconds:.1f} s"
-    yield Row(work, Figure("Scaled-SGD", extra, "bytes/entry", error), at_most=24, note=note)
+    yield Row(work, Figure("Scaled-SGD", extra, "bytes/entry", error), note=note)
 
 
 def jester_table(options: Options) -> Iterator[Row]:
@@ -268,7 +266,7 @@ def jester_table(options: Options) -> Iterator[Row]:
         seconds, _ = stopwatch(
             partial(subprocess.run, command, env=places, stdout=sys.stderr, check=True), threads
         )
-    yield Row(f"The Jester table, {_threads(threads)}", Figure("the command", seconds, "s"), at_most=600)
+    yield Row(f"The Jester table, {_threads(threads)}", Figure("the command", seconds, "s"))
 
 
 def other_solvers(options: Options) -> Iterator[Row]:

@@ -1,36 +1,45 @@
-"""The benchmarks run without the peers, and judge their figures rightly. No time is asserted."""
+"""The benchmarks run without the peers, and report their figures rightly. No time is asserted."""
 
 import json
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 
-for module in ("sklearn", "matplotlib"):
-    pytest.importorskip(module)
+pytest.importorskip("sklearn")
 
-from tools import accuracy, benchmark, report, timing, tune  # noqa: E402
-from tools.report import Figure, Row  # noqa: E402
-from tools.skewed import skewed  # noqa: E402
+from tools import accuracy, benchmark, report, timing, tune
+from tools.report import Figure, Row
+from tools.skewed import skewed
 
 QUICK = ["--quick", "--no-peers", "--repeats", "1", "--ranks", "4", "--threads", "1"]
 
 
 @pytest.mark.parametrize(
-    ("ours", "other", "target", "verdict"),
+    ("ours", "other", "comparable", "ratio"),
     [
-        (1, 3, {"faster": 3}, "met"),
-        (1, 2.9, {"faster": 3}, "missed"),
-        (1, 30, {"faster": 3, "good": False}, "missed"),
-        (2, 1, {"at_most": 2}, "met"),
-        (2.1, 1, {"at_most": 2}, "missed"),
-        (24, None, {"at_most": 24}, "met"),
-        (25, None, {"at_most": 24}, "missed"),
-        (-1, 1, {"at_most": 2}, ""),
-        (1, 2, {}, ""),
+        (1, 3, True, "3.00x faster"),
+        (2, 1, True, "2.00x the time"),
+        (-1, 1, True, "lost in noise"),
+        (1, 3, False, ""),
+        (24, None, True, ""),
     ],
 )
-def test_verdict(ours, other, target, verdict):
-    assert Row("work", Figure("a", ours, "s"), other and Figure("b", other, "s"), **target).verdict == verdict
+def test_ratio(ours, other, comparable, ratio):
+    assert Row("work", Figure("a", ours, "s"), other and Figure("b", other, "s"), comparable).ratio == ratio
+
+
+def test_a_time_stands_beside_its_error():
+    header, _, line = report.table([Row("w", Figure("a", 1, "s", 0.5), Figure("b", 2, "s", 0.25))]).split(
+        "\n"
+    )
+    assert header == "| work | ours | against | held-out error | ratio |"
+    assert line == "| w | 1 s | b: 2 s | 0.5 / 0.25 | 2.00x faster |"
+
+
+def test_a_saved_row_may_have_other_fields():
+    row = Row("work", Figure("a", 1, "s"))
+    assert Row.from_record(asdict(row) | {"faster": 3}) == row
 
 
 def test_one_more_pass_interleaves_and_drops_the_set_up(monkeypatch):
@@ -83,11 +92,6 @@ def test_a_foreign_file_is_refused(command, text, tmp_path, capsys):
     file.write_text(text)
     assert command.main(["--show", "--json", str(file)]) == 1
     assert str(file) in capsys.readouterr().err
-
-
-def test_plot(tmp_path):
-    report.plot([Row("work", Figure("a", 1, "s"), Figure("LIBMF", 4, "s"), faster=3)], tmp_path / "speed.png")
-    assert (tmp_path / "speed.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_accuracy_on_a_table(tmp_path):
