@@ -157,6 +157,7 @@ class Entries:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The matrix's numbers of rows and columns."""
         return self.row_axis.size, self.col_axis.size
 
     @property
@@ -169,14 +170,17 @@ class Entries:
 
     @property
     def values(self) -> np.ndarray:
+        """Each entry's value, read-only."""
         return _read_only(self.lines.values)
 
     @property
     def row_ids(self) -> np.ndarray | None:
+        """The id of each row, or None if rows are known by position."""
         return self.row_axis.ids
 
     @property
     def col_ids(self) -> np.ndarray | None:
+        """The id of each column, or None if columns are known by position."""
         return self.col_axis.ids
 
     @property
@@ -215,6 +219,7 @@ class Entries:
         )
 
     def tocsr(self) -> sparse.csr_array:
+        """A copy as a SciPy array, in which known zeros are stored."""
         return self.lines.copy().tocsr(self.shape[1])
 
     def to_dense(self) -> np.ndarray:

@@ -51,6 +51,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the model to the known cells of `X`. `y` is ignored."""
         options = self.get_params(deep=False)
         self._scaling, self.model_ = fit_table(
             self._checked(X, reset=True), options.pop("standardize"), options
@@ -59,6 +60,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """A copy of `X` with its gaps filled. The model does not change."""
         check_is_fitted(self)
         array = self._checked(X, reset=False)
         result, rows = array.copy(), np.isnan(array).any(axis=1)

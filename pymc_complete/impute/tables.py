@@ -99,18 +99,21 @@ def fill(
 
 
 def complete(table: Any, *, return_std: bool = False, standardize: bool = True, **options: Any) -> Any:
-    """Return a copy of an array, masked array or DataFrame with its gaps filled.
+    """Return a copy of an array, masked array or DataFrame with the gaps in its numbers filled.
 
     Type, shape, labels and known cells stay as they are. A DataFrame's columns that are not numbers
-    are passed through, and integer or boolean columns with gaps come back as floats.
+    are passed through, and their gaps stay, with a warning. Integer or boolean columns with gaps come
+    back as floats.
 
+    Parameters
+    ----------
     return_std
         Also return a table of the filled cells' standard deviations, with 0 at the known cells.
     standardize
         Fit each column in units of its own standard deviation, about its own mean. For the paper's
         solvers without `biases`, columns are only scaled, which keeps the table's rank. Turn this off if
         all columns share a unit and each has few known cells.
-    options
+    **options
         As for `fit`. With the default solver, each column has its own noise level.
     """
     if sparse.issparse(table) or isinstance(table, Entries):

@@ -37,7 +37,7 @@ def scaled_sgd_pass(
 ) -> None:
     """Table I of Mishra and Sepulchre, over COO entries in the given order.
 
-    For each batch of b entries, with residual S and the submatrices L_b and R_b that it touches::
+    For each batch of b entries, with residual S and the submatrices L_b and R_b that it touches:
 
         L_b -= step S R_b (b mu / max(n, m) R'R + (1 - mu) R_b'R_b)^-1
 

@@ -60,22 +60,27 @@ class Model:
 
     @property
     def left(self) -> np.ndarray:
+        """The rows' factor, of shape (rows, rank)."""
         return self._state.factors.left
 
     @property
     def right(self) -> np.ndarray:
+        """The columns' factor, of shape (columns, rank)."""
         return self._state.factors.right
 
     @property
     def offset(self) -> float:
+        """The constant in every cell; 0 if none was fitted."""
         return self._state.factors.offset
 
     @property
     def row_bias(self) -> np.ndarray:
+        """Each row's bias; zeros if none were fitted."""
         return self._bias(0)
 
     @property
     def col_bias(self) -> np.ndarray:
+        """Each column's bias; zeros if none were fitted."""
         return self._bias(1)
 
     def _bias(self, side: int) -> np.ndarray:
@@ -84,10 +89,12 @@ class Model:
 
     @property
     def rank(self) -> int:
+        """The number of columns of `left` and `right`. The biases do not count."""
         return self._state.factors.rank
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The matrix's numbers of rows and columns."""
         return len(self.left), len(self.right)
 
     @property
@@ -97,10 +104,12 @@ class Model:
 
     @property
     def col_ids(self) -> np.ndarray | None:
+        """The id of each row of `right`, or None if columns are known by position."""
         return self._state.axes[1].ids
 
     @property
     def solver(self) -> Solver:
+        """The solver that made the fit, with its options."""
         return self._state.solver
 
     @property
@@ -110,6 +119,7 @@ class Model:
 
     @property
     def n_iter(self) -> int:
+        """The passes of the latest fit or update."""
         return len(self.history) - 1
 
     @property
@@ -141,6 +151,10 @@ class Model:
     ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """Predict the cells (rows[k], cols[k]); the two broadcast against each other.
 
+        Parameters
+        ----------
+        rows, cols
+            Ids or positions, as `by` says.
         return_std
             Also return the standard deviation of an observation of each cell, noise included ("bayes" only).
         clip
@@ -190,7 +204,14 @@ class Model:
     ) -> Recommendations:
         """The `n` columns with the highest predictions for each of `rows`, or for every row.
 
-        A row with fewer than `n` unknown cells gets fewer. `by` and `unknown` are as in `predict`.
+        A row with fewer than `n` unknown cells gets fewer.
+
+        Parameters
+        ----------
+        skip_known
+            Leave out the cells whose values are known. The model must hold its entries.
+        by, unknown
+            As in `predict`.
         """
         n, state = whole_number("n", n, 1), self._state
         skip = state.known if skip_known else None

@@ -1,0 +1,64 @@
+# `mkdocs serve` shows the manual, and `mkdocs build --strict` writes it to build/manual.
+site_name: pymc_complete
+site_dir: build/manual
+use_directory_urls: false
+
+theme:
+  name: readthedocs
+  highlightjs: false  # It would load from another site.
+
+hooks:
+  - tools/manual.py  # Pages have their paths from the top folder, as on a git host.
+
+watch: [README.md, pymc_complete]
+
+nav:
+  - Overview: README.md
+  - Tutorial: docs/tutorial.md
+  - Using it:
+      - Library: docs/library.md
+      - Model: docs/model.md
+      - Command line: docs/command-line.md
+      - Cluster: docs/distributed.md
+      - Data sets: docs/datasets.md
+      - Reference: docs/reference.md
+  - How it works:
+      - Default solver: docs/bayes.md
+      - The paper's solvers: docs/solvers.md
+      - Kernels: docs/kernels.md
+      - Code map: docs/code-map.md
+  - Measurements:
+      - Performance: docs/performance.md
+      - Accuracy: docs/accuracy.md
+      - Jester table: docs/jester.md
+      - Figures and claims: docs/paper.md
+  - Data:
+      - Data cards: datasets/README.md
+      - Samples: datasets/samples/README.md
+      - The paper's solvers on Jester: datasets/jester-table.md
+      - The default solver on Jester: datasets/jester-table-bayes.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            extensions: [tools/docstrings.py]
+            allow_inspection: false  # The source is only read, so the kernels need not be built.
+            filters: public
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_heading: true
+            show_bases: false
+            show_source: false
