@@ -135,7 +135,11 @@ def test_constant_values(solver, value):
 def test_tiny_matrices(solver, X):
     model = mc.fit(X, 1, solver)
     assert np.abs(whole(model)).max() < 20
-    assert model.history[-1].residual <= 1.001
+    X = np.array(X, dtype=float)
+    known = np.isfinite(X)
+    # Bayes takes some of so few values for noise, but must still fit them better than their mean does.
+    slack = 0.85 * X[known].std() if solver == "bayes" else 0
+    assert np.sqrt(np.mean((whole(model) - X)[known] ** 2)) < slack + 2e-3
 
 
 def test_rank_above_the_smaller_dimension_names_both(solver):
