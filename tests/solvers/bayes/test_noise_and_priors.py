@@ -37,9 +37,12 @@ def test_noisy_columns_do_not_spoil_quiet_ones(seed):
 def test_a_short_table_is_filled_from_its_precise_columns(seed):
     """In so few rows, only the weak prior that `complete` uses lets the columns' noise differ enough."""
     precise = np.arange(16) < 8
-    X, truth = problem(seed, (40, 16), 2, np.where(precise, 0.02, 1), known=0.8)
-    gaps = np.isnan(X) & precise
-    assert rmse(truth[gaps], mc.complete(X)[gaps]) < 0.085
+    errors = []
+    for table in range(7):  # One such table has too few gaps to judge by.
+        X, truth = problem([seed, table], (40, 16), 2, np.where(precise, 0.02, 1), known=0.8)
+        gaps = np.isnan(X) & precise
+        errors.append(rmse(truth[gaps], mc.complete(X)[gaps]))
+    assert np.median(errors) < 0.08
 
 
 @ignore_data_warnings
