@@ -53,7 +53,7 @@ def extensions() -> list[Extension]:
         for instructions, flags in INSTRUCTION_SETS.items():
             for precision, c_type in PRECISIONS.items():
                 build = f"{instructions}_{precision}"
-                if name in ("machine", "graph") and build != "baseline_float64":
+                if name in ("machine", "graph", "sorting") and build != "baseline_float64":
                     continue
                 source = GENERATED / build / f"{name}.c"
                 if not source.exists():

@@ -11,7 +11,8 @@ from pymc_complete._utils.arrays import Positions
 from pymc_complete._utils.checks import one_of, whole_number
 from pymc_complete.data.dense import as_dense, is_frame
 from pymc_complete.data.ids import IdIndex
-from pymc_complete.kernels.inputs import Dimension, checked_lines, checked_triplets, first_not_finite
+from pymc_complete.kernels.compress import compress
+from pymc_complete.kernels.inputs import Dimension, aligned_triplets, checked_lines, first_not_finite
 from pymc_complete.kernels.layout import CompressedMatrix
 
 Duplicates = Literal["error", "last", "mean"]
@@ -129,21 +130,16 @@ class Entries:
 
     def _compress(self, rows: Any, cols: Any, values: Any, duplicates: Duplicates) -> None:
         one_of("duplicates", duplicates, ("error", "last", "mean"))
-        rows, cols, values = checked_triplets(rows, cols, values, self.shape)
-        matrix = sparse.coo_array((values, (rows, cols)), shape=self.shape).tocsr()
-        if matrix.nnz < len(values):
-            cells = rows.astype(np.int64) * self.shape[1] + cols
+        rows, cols, values = aligned_triplets(rows, cols, values)
+        arrays, repeats = compress(rows, cols, values, self.shape)
+        self.lines = CompressedMatrix(*arrays)
+        if repeats and duplicates == "error":
+            cells = rows.astype(np.int64) * self.shape[1] + cols.astype(np.int64)
             order = np.argsort(cells, kind="stable")
-            starts = np.flatnonzero(np.diff(cells[order], prepend=-1))
-            counts = np.diff(starts, append=len(order))
-            if duplicates == "error":
-                again = order[starts[counts > 1] + 1].min()
-                raise DuplicateError(self.row_axis.name(rows[again]), self.col_axis.name(cols[again]))
-            if duplicates == "last":
-                matrix.data[:] = values[order[starts + counts - 1]]
-            else:
-                matrix.data[:] = np.add.reduceat(values[order] / np.repeat(counts, counts), starts)
-        self.lines = CompressedMatrix.of(matrix)
+            again = order[1:][np.diff(cells[order]) == 0].min()
+            raise DuplicateError(self.row_axis.name(rows[again]), self.col_axis.name(cols[again]))
+        if repeats:
+            self.lines = _without_repeats(self.lines, last=duplicates == "last")
         self._checked()
 
     def _checked(self) -> Self:
@@ -233,6 +229,19 @@ class Entries:
 
     def __repr__(self) -> str:
         return f"<Entries: {len(self)} of {self.shape[0]} x {self.shape[1]}, {self.values.dtype}>"
+
+
+def _without_repeats(lines: CompressedMatrix, *, last: bool) -> CompressedMatrix:
+    """Each cell once, with its last value or else its mean."""
+    indptr, indices, values = lines
+    first = np.append(np.diff(indices, prepend=-1) != 0, True)
+    first[indptr] = True
+    starts = np.flatnonzero(first)
+    counts = np.diff(starts)
+    kept = (
+        values[starts[1:] - 1] if last else np.add.reduceat(values / np.repeat(counts, counts), starts[:-1])
+    )
+    return CompressedMatrix(np.searchsorted(starts, indptr), indices[starts[:-1]], kept.astype(values.dtype))
 
 
 def _axes(shape: Any) -> tuple[IdIndex, IdIndex]:

@@ -80,3 +80,20 @@ def nearest_definite(matrix: np.ndarray, least: float = 0.0) -> np.ndarray:
         return matrix
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, least)) @ vectors.T
+
+
+def principal_axes(
+    rows: np.ndarray, cols: np.ndarray, dtype: DTypeLike = np.float64
+) -> tuple[Pair, np.ndarray]:
+    """Maps that centre both sides and order their directions by what they explain, and the singular values.
+
+    `rows` and `cols` are each side's mean of z z', for its `joined` vectors z.
+    """
+    r = len(rows) - 2
+    x, y = rows[:r, r + 1], cols[:r, r]
+    centred = nearest_definite(rows[:r, :r] - np.outer(x, x)), nearest_definite(cols[:r, :r] - np.outer(y, y))
+    (to_x, to_y), singular = balance(centred, dtype)
+    P, Q, level = np.eye(r + 2), np.eye(r + 2), rows[r, r + 1] + x @ y
+    P[:r, :r], P[r + 1, :r], P[:r, r], P[r + 1, r] = to_x, -x @ to_x, y, -level
+    Q[:r, :r], Q[r, :r], Q[:r, r + 1], Q[r, r + 1] = to_y, -y @ to_y, x, level - x @ y
+    return (P, Q), singular

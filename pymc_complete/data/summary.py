@@ -10,9 +10,7 @@ from pymc_complete._utils.warn import warn
 from pymc_complete.data.entries import Entries
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.kernels.builds import graph
-from pymc_complete.kernels.operations import column_counts
-
-_CHUNK = 1 << 15
+from pymc_complete.kernels.operations import column_counts, survey
 
 
 class Summary(NamedTuple):
@@ -20,6 +18,7 @@ class Summary(NamedTuple):
     mean: float
     deviation: float
     n_components: int  # Connected components: groups of entries that share no row or column.
+    extremes: tuple[float, ...] = ()  # The least value and the greatest, if they are known.
 
     @classmethod
     def of(cls, entries: Entries) -> Self:
@@ -27,7 +26,8 @@ class Summary(NamedTuple):
             raise ValueError(f"the {entries.shape[0]} x {entries.shape[1]} matrix has no known entries")
         counts = entries.lines.counts(), column_counts(entries.lines, entries.shape[1])
         n_components = graph.count_components(entries.lines, entries.shape[1], np.count_nonzero(counts[1]))
-        return cls(counts, *mean_and_deviation(entries.values), n_components)
+        low, high, mean, deviation = survey(entries.values)
+        return cls(counts, mean, deviation, n_components, (low, high))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -62,9 +62,9 @@ class Summary(NamedTuple):
 
     def warn_of_outlier(self, entries: Entries) -> None:
         """Of a value 20 standard deviations out that alone makes up a twentieth of the variance."""
-        ends = int(entries.values.argmin()), int(entries.values.argmax())
-        gap, place = max((abs(float(entries.values[end]) / 2 - self.mean / 2), end) for end in ends)
+        gap, value = max((abs(end / 2 - self.mean / 2), end) for end in self.extremes)
         if self.deviation and (distance := gap / self.deviation * 2) > max(20, math.sqrt(len(entries) / 20)):
+            place = int(np.argmax(entries.values == value))
             row = entries.row_axis.name(int(np.searchsorted(entries.indptr, place, "right")) - 1)
             warn(
                 f"the value at (row {row!r}, column {entries.col_axis.name(entries.indices[place])!r}) is "
@@ -87,19 +87,3 @@ class Summary(NamedTuple):
                     f"{rows} rows and {cols} columns have fewer known entries than the rank, {rank}, "
                     'which cannot determine them; use a ridge, or the solver "bayes"'
                 )
-
-
-def mean_and_deviation(values: np.ndarray) -> tuple[float, float]:
-    """In float64 and in chunks, about the middle of the range, so that no scale or offset is too large."""
-    low, high = float(values.min()), float(values.max())
-    middle, reach = low / 2 + high / 2, high / 2 - low / 2
-    if reach == 0:
-        return high, 0.0
-    sums = np.zeros(3)
-    for start in range(0, len(values), _CHUNK):
-        chunk = values[start : start + _CHUNK].astype(np.float64)
-        chunk -= middle
-        chunk /= reach
-        sums += len(chunk), chunk.sum(), np.einsum("i,i->", chunk, chunk)
-    mean, square = sums[1:] / sums[0]
-    return float(middle + reach * mean), reach * math.sqrt(max(square - mean * mean, 0))

@@ -6,6 +6,7 @@ shorter side's bands go round. Here, as in `Blocks`, "row" means the longer side
 """
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 from operator import getitem
 from typing import Any, NamedTuple
@@ -28,8 +29,8 @@ from pymc_complete.kernels.layout import (
     padded,
 )
 from pymc_complete.solvers.fixed_rank.ridge import Ridge
-from pymc_complete.solvers.fixed_rank.workspace import subtract
-from pymc_complete.solvers.protocols import Visit, WorkspaceOptions
+from pymc_complete.solvers.fixed_rank.workspace import subtract, visit_with_ridge
+from pymc_complete.solvers.protocols import CountedVisit, Visit, WorkspaceOptions
 
 Bands = list[list[Any]]  # For each side, a future or task for each band.
 
@@ -74,9 +75,11 @@ class TiledWorkspace(BandedWorkspace):
         self._tiles = [tiles[start : start + size] for start in range(0, len(tiles), size)]
 
     def visit(self, visit: Visit, step: float, ridge: Ridge) -> None:
+        self.visit_counted(partial(visit_with_ridge, visit, step, ridge))
+
+    def visit_counted(self, visit: CountedVisit) -> None:
         def arguments(i: int, j: int, factors: list[Any]) -> list[Any]:
-            counts = self._at(self._counts, i, j) if ridge.strength else None
-            return [self._tile(i, j, factors), visit, step, ridge, counts]
+            return [self._tile(i, j, factors), visit, self._at(self._counts, i, j)]
 
         for side, bands in enumerate(self._go_round(_visit, self._factors, arguments)):
             self._replace(side, bands)
@@ -146,13 +149,10 @@ def _cut_tile(
     )
 
 
-def _visit(
-    fields: list, visit: Visit, step: float, ridge: Ridge, counts: Pair | None, threads: int | None
-) -> Pair:
+def _visit(fields: list, visit: CountedVisit, counts: Pair, threads: int | None) -> Pair:
     tile = _Tile(*fields)
     rows, cols = map(padded, tile.factors)
-    ridges = (ridge.per_entry(side, rows.dtype) for side in counts or ())
-    visit(tile.entries(), SGDArguments(rows, cols, rows, cols, step, *ridges), thread_count(threads))
+    visit(tile.entries(), (rows, cols), counts, thread_count(threads))
     return rows, cols
 
 

@@ -1,6 +1,7 @@
 """The factors of a fit on a cluster, as bands, and what the solvers do to them without the entries."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from pymc_complete.kernels import operations
 from pymc_complete.kernels.builds import thread_count
 from pymc_complete.kernels.layout import aligned_zeros, padded, width_of
 from pymc_complete.solvers.fixed_rank.ridge import Ridge
-from pymc_complete.solvers.protocols import WorkspaceOptions
+from pymc_complete.solvers.protocols import OnLines, WorkspaceOptions
 
 LINEAGE = 10  # The most passes that the task graph holds, and so the most that a lost worker repeats.
 
@@ -61,11 +62,7 @@ class BandedWorkspace(ABC):
         return sum(self.cluster.gather(self._errors()))
 
     def penalty(self, ridge: Ridge) -> float:
-        if not ridge.strength:
-            return 0.0
-        return sum(
-            self.cluster.gather(self.cluster.map(_penalty, *self._factors, *self._counts, shared=[ridge]))
-        )
+        return float(sum(self.sum_over_lines(partial(_penalty, ridge)))) if ridge.strength else 0.0
 
     def save(self) -> None:
         self._saved = self._factors
@@ -75,14 +72,21 @@ class BandedWorkspace(ABC):
 
     def gram(self, side: int) -> np.ndarray:
         if not self._grams:
-            bands = self.cluster.map(_grams, *self._factors, shared=[self.rank, self.cluster.threads])
-            self._grams = list(np.sum(self.cluster.gather(bands), axis=0))
+            self._grams = list(self.sum_over_lines(partial(_gram, self.rank)))
         return self._grams[side]
 
     def transform(self, side: int, by: np.ndarray) -> None:
-        self._replace(
-            side, self.cluster.map(_transform, self._factors[side], shared=[by, self.cluster.threads])
-        )
+        self.change_lines(side, partial(_transform, by))
+
+    def sum_over_lines(self, measure: OnLines) -> Pair:
+        shared = [measure, self.cluster.threads]
+        bands = self.cluster.map(_measure, *self._factors, *self._counts, shared=shared)
+        rows, cols = np.sum(self.cluster.gather(bands), axis=0)
+        return rows, cols
+
+    def change_lines(self, side: int, change: OnLines) -> None:
+        shared = [change, self.cluster.threads]
+        self._replace(side, self.cluster.map(_change, self._factors[side], self._counts[side], shared=shared))
 
     def shift(self, offset: float, biases: Pair | None) -> None:
         self.offset += offset
@@ -123,15 +127,31 @@ def laid_out(*bands: np.ndarray) -> np.ndarray:
     return whole
 
 
-def _penalty(left: np.ndarray, right: np.ndarray, rows: np.ndarray, cols: np.ndarray, ridge: Ridge) -> float:
-    return ridge.penalty(laid_out(left), rows) + ridge.penalty(laid_out(right), cols)
+def _measure(
+    left: np.ndarray,
+    right: np.ndarray,
+    rows: np.ndarray,
+    cols: np.ndarray,
+    measure: OnLines,
+    threads: int | None,
+) -> list[Any]:
+    sides = (left, rows), (right, cols)
+    return [measure(laid_out(band), counts, thread_count(threads)) for band, counts in sides]
 
 
-def _grams(left: np.ndarray, right: np.ndarray, rank: int, threads: int | None) -> list[np.ndarray]:
-    return [operations.gram(laid_out(band), rank, thread_count(threads)) for band in (left, right)]
-
-
-def _transform(band: np.ndarray, by: np.ndarray, threads: int | None) -> np.ndarray:
+def _change(band: np.ndarray, counts: np.ndarray, change: OnLines, threads: int | None) -> np.ndarray:
     band = padded(band)
-    operations.transform(band, by, thread_count(threads))
+    change(band, counts, thread_count(threads))
     return band
+
+
+def _penalty(ridge: Ridge, factor: np.ndarray, counts: np.ndarray, threads: int) -> float:
+    return ridge.penalty(factor, counts)
+
+
+def _gram(rank: int, factor: np.ndarray, counts: np.ndarray, threads: int) -> np.ndarray:
+    return operations.gram(factor, rank, threads)
+
+
+def _transform(by: np.ndarray, factor: np.ndarray, counts: np.ndarray, threads: int) -> None:
+    operations.transform(factor, by, threads)

@@ -1,6 +1,9 @@
 """Choose among the compiled builds of the kernels, and say how many threads they get."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,7 +14,9 @@ from pymc_complete._utils.checks import whole_number
 
 _PACK_BYTES = {"baseline": 16, "avx2": 32, "avx512": 64}
 _MOST_THREADS = 1024
+_ENTRIES_A_THREAD = 1 << 15  # For work of a few nanoseconds an entry.
 _forked = False
+_set_up_threads: ContextVar[int | None] = ContextVar("set_up_threads", default=None)
 
 
 def _load(build: str, kernel: str) -> Any:
@@ -26,6 +31,7 @@ def _load(build: str, kernel: str) -> Any:
 
 _machine = _load("baseline_float64", "machine")
 graph = _load("baseline_float64", "graph")
+sorting = _load("baseline_float64", "sorting")
 
 
 class BuildInfo(NamedTuple):
@@ -58,7 +64,20 @@ class Build:
     """The kernel modules of one instruction set and precision, as attributes, loaded on first use."""
 
     if TYPE_CHECKING:  # Every build has the same stubs.
-        from . import als, bayes, ccd, factors, grouse, loreta, order, residuals, scaled_sgd, sgd
+        from . import (
+            als,
+            bayes,
+            ccd,
+            count_scaled,
+            factors,
+            grouse,
+            loreta,
+            order,
+            residuals,
+            scaled_sgd,
+            sgd,
+            values,
+        )
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -86,6 +105,21 @@ def thread_count(n_threads: int | None) -> int:
     available = _machine.openmp_threads()
     wanted = available if n_threads in (None, -1) else whole_number("n_threads", n_threads, 1)
     return 1 if _forked or not available else min(wanted, _MOST_THREADS)
+
+
+def threads_for(n_entries: int) -> int:
+    """For checking and sorting so many entries: as many as repay their start, within `set_up_on`."""
+    return min(thread_count(_set_up_threads.get()), 1 + n_entries // _ENTRIES_A_THREAD)
+
+
+@contextmanager
+def set_up_on(threads: int) -> Iterator[None]:
+    """Hold `threads_for` to a call's `n_threads`."""
+    token = _set_up_threads.set(threads)
+    try:
+        yield
+    finally:
+        _set_up_threads.reset(token)
 
 
 def _after_fork() -> None:

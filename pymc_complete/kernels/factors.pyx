@@ -3,22 +3,33 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t
 
 from .algebra cimport add_gram, assign, clear
-from .arrays cimport Matrix, matrix, row, zeros
+from .arrays cimport Matrix, matrix, reals, row, zeros
 from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, splat, unrolled
 
 
+cdef enum:
+    RUN = 128  # Rows that are summed in their own precision, before the sum goes on in float64.
+
+
 cdef inline int gram_of_rows(
-    int packs, double* result, Matrix F, Py_ssize_t start, Py_ssize_t stop, pack* work, int rank
+    int packs, double* result, Matrix F, const real* roots, Py_ssize_t start, Py_ssize_t stop, pack* work,
+    int rank,
 ) noexcept nogil:
     cdef unsigned mode = flush_subnormals()
-    cdef int32_t[128] index
+    cdef int32_t[RUN] index
     cdef int width = LANES * packs, count, n
+    cdef Matrix rows
+    for n in range(RUN):
+        index[n] = n
     while start < stop:
-        count = min(128, stop - start)
-        for n in range(count):
-            index[n] = start + n
+        count = min(RUN, stop - start)
+        rows = Matrix(row(F, start, packs), count, packs)
+        if roots != NULL:
+            rows.data = work + width * packs
+            for n in range(count):
+                assign(row(rows, n, packs), roots[start + n], row(F, start + n, packs), packs)
         clear(work, width * packs)
-        add_gram(work, F, index, count, True, rank, packs)
+        add_gram(work, rows, index, count, True, rank, packs)
         for n in range(rank * width):
             result[n] += (<real*>work)[n]
         start += count
@@ -28,20 +39,59 @@ cdef inline int gram_of_rows(
 
 def gram(
     const real[:, ::1] factor,  # IN (n, width)
+    const real[::1] roots,  # IN (n,) or None: the square roots of the rows' weights
     int rank,
     double[:, :, ::1] parts,  # INOUT (runs, width, width)
     int threads,
 ):
-    """Add the upper triangle of F'F to `parts`: float64 matrices, one for each run of rows."""
+    """Add the upper triangle of F'WF to `parts`, one for each run of rows."""
     cdef Matrix F = matrix(factor)
-    cdef double* results = &parts[0, 0, 0]
-    cdef Py_ssize_t width = LANES * F.packs, count = len(parts), part
+    cdef const real* scales = reals(roots)
+    cdef Py_ssize_t room = LANES * F.packs + RUN, count = len(parts), part
     cdef list owner = []
-    cdef Matrix work = zeros(owner, threads * width, F.packs)
+    cdef Matrix work = zeros(owner, threads * room, F.packs)
     for part in prange(count, nogil=True, schedule="static", num_threads=threads):
         unrolled(
-            gram_of_rows, F.packs, results + part * width * width, F, F.n * part // count,
-            F.n * (part + 1) // count, row(work, threadid() * width, F.packs), rank,
+            gram_of_rows, F.packs, &parts[part, 0, 0], F, scales, F.n * part // count,
+            F.n * (part + 1) // count, row(work, threadid() * room, F.packs), rank,
+        )
+
+
+cdef void sum_rows(
+    double* result, Matrix F, const real* weights, Py_ssize_t start, Py_ssize_t stop, pack* work
+) noexcept nogil:
+    cdef unsigned mode = flush_subnormals()
+    cdef const pack* x
+    cdef Py_ssize_t i
+    cdef int k
+    while start < stop:
+        clear(work, 2 * F.packs)
+        for i in range(start, min(start + RUN, stop)):
+            x = row(F, i, F.packs)
+            for k in range(F.packs):
+                work[k] = work[k] + weights[i] * x[k]
+                work[F.packs + k] = work[F.packs + k] + weights[i] * x[k] * x[k]
+        for k in range(2 * F.packs * LANES):
+            result[k] += (<real*>work)[k]
+        start += RUN
+    restore_subnormals(mode)
+
+
+def column_sums(
+    const real[:, ::1] factor,  # IN (n, width)
+    const real[::1] weights,  # IN (n,)
+    double[:, :, ::1] parts,  # INOUT (runs, 2, width)
+    int threads,
+):
+    """Add the weighted sums of the rows, and of their squares, to `parts`, one for each run of rows."""
+    cdef Matrix F = matrix(factor)
+    cdef Py_ssize_t count = len(parts), part
+    cdef list owner = []
+    cdef Matrix work = zeros(owner, threads * 16, F.packs)
+    for part in prange(count, nogil=True, schedule="static", num_threads=threads):
+        sum_rows(
+            &parts[part, 0, 0], F, &weights[0], F.n * part // count, F.n * (part + 1) // count,
+            row(work, threadid() * 16, F.packs),
         )
 
 

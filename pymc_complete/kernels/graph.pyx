@@ -1,18 +1,7 @@
 """Which rows and columns the known entries tie together. Compiled for the baseline only."""
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from .arrays cimport scratch
-
-
-def count_columns(
-    const int32_t[::1] indices,  # IN (entries,)
-    int64_t[::1] counts,  # INOUT (m,)
-):
-    """Add each column's number of entries to `counts`."""
-    cdef Py_ssize_t size = len(indices), n
-    with nogil:
-        for n in range(size):
-            counts[indices[n]] += 1
 
 
 cdef inline int32_t root(int32_t* parent, int32_t j) noexcept nogil:
@@ -33,16 +22,36 @@ def count_components(
     cdef list owner = []
     cdef int32_t* parent = <int32_t*>scratch(owner, 4 * n_cols)
     cdef Py_ssize_t n_rows = len(by_row.indptr) - 1, components = n_used, i, n
-    cdef int32_t a, b
+    cdef int32_t a = 0, b
     with nogil:
         for i in range(n_cols):
             parent[i] = i
         for i in range(n_rows):
             if components == 1:
                 break
+            if indptr[i] < indptr[i + 1]:
+                a = root(parent, index[indptr[i]])
             for n in range(indptr[i] + 1, indptr[i + 1]):
-                a, b = root(parent, index[n - 1]), root(parent, index[n])
-                if a != b:
-                    parent[max(a, b)] = min(a, b)
-                    components -= 1
+                if parent[index[n]] != a:
+                    b = root(parent, index[n])
+                    components -= a != b
+                    a, b = min(a, b), max(a, b)
+                    parent[b] = parent[index[n]] = a
     return components
+
+
+def find_in_columns(
+    const int32_t[::1] indices,  # IN (entries,)
+    const uint8_t[::1] wanted,  # IN (m,)
+    int64_t[::1] places,  # OUT (the wanted columns' entries,)
+):
+    """Write where the entries of the wanted columns are, as far as there is room, and return how many."""
+    cdef Py_ssize_t size = len(indices), room = len(places), found = 0, n
+    with nogil:
+        for n in range(size):
+            if wanted[indices[n]]:
+                if found == room:
+                    break
+                places[found] = n
+                found += 1
+    return found

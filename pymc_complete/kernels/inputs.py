@@ -22,8 +22,14 @@ def first_not_finite(values: np.ndarray) -> int | None:
 def checked_triplets(
     rows: Any, cols: Any, values: Any, shape: tuple[int, int]
 ) -> tuple[Positions, Positions, np.ndarray]:
-    rows, cols = as_positions(rows, shape[0], "row"), as_positions(cols, shape[1], "column")
-    values = as_floats(values)
+    return aligned_triplets(
+        as_positions(rows, shape[0], "row"), as_positions(cols, shape[1], "column"), values
+    )
+
+
+def aligned_triplets(rows: Any, cols: Any, values: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Three arrays of one length, whose positions are still to be checked."""
+    rows, cols, values = np.asarray(rows), np.asarray(cols), as_floats(values)
     if values.ndim != 1 or not rows.shape == cols.shape == values.shape:
         raise ValueError(
             "rows, cols and values must be one-dimensional and equally long, "

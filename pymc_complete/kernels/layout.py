@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
+from pymc_complete.kernels.compress import transpose
+
 _ALIGNMENT = 64
 
 
@@ -69,7 +71,7 @@ class CompressedMatrix(NamedTuple):
         return sparse.csr_array((self.values, self.indices, indptr), shape=(len(indptr) - 1, across))
 
     def transposed(self, across: int) -> "CompressedMatrix":
-        return CompressedMatrix.of(self.tocsr(across).tocsc())
+        return CompressedMatrix(*transpose(self, across))
 
 
 def entry_type(dtype: DTypeLike) -> np.dtype:

@@ -1,30 +1,39 @@
 """Operations on padded factors that need more than one kernel call, or room for their results."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_complete.kernels.builds import graph, kernels_for
+from pymc_complete.kernels.builds import kernels_for, threads_for
+from pymc_complete.kernels.compress import count_places
 from pymc_complete.kernels.layout import Blocks, CompressedMatrix, aligned_zeros, entry_type, padded
 
 _BLOCK_ENTRIES = 1 << 14
 _LARGEST_GRID = 64
 _WINDOW = 2048
+_RUN = 4096
 
 
-def gram(factor: np.ndarray, rank: int, threads: int) -> NDArray[np.float64]:
-    """F'F, summed in float64."""
+def gram(
+    factor: np.ndarray, rank: int, threads: int, weights: np.ndarray | None = None
+) -> NDArray[np.float64]:
+    """The sum of w x x' over the rows x, in float64."""
     n, width = factor.shape
     parts = np.zeros((max(1, min(16, n // (16 * width))), width, width))
-    kernels_for(factor).factors.gram(factor, rank, parts, min(threads, len(parts)))
+    roots = None if weights is None else np.sqrt(weights, dtype=factor.dtype)
+    kernels_for(factor).factors.gram(factor, roots, rank, parts, min(threads, len(parts)))
     upper = np.triu(parts.sum(axis=0)[:rank, :rank])
     return upper + np.triu(upper, 1).T
 
 
-def weighted_gram(factor: np.ndarray, weights: np.ndarray, rank: int, threads: int) -> NDArray[np.float64]:
-    """The sum of w x x' over the rows x."""
-    scaled = aligned_zeros(len(factor), factor.shape[1], factor.dtype)
-    np.multiply(factor, np.sqrt(weights, dtype=factor.dtype)[:, None], out=scaled)
-    return gram(scaled, rank, threads)
+def column_sums(factor: np.ndarray, weights: np.ndarray, threads: int) -> NDArray[np.float64]:
+    """The sums of w x and of w x * x over the rows x, as two padded rows."""
+    parts = np.zeros((max(1, min(16, len(factor) // 2048)), 2, factor.shape[1]))
+    weights = weights.astype(factor.dtype, copy=False)
+    kernels_for(factor).factors.column_sums(factor, weights, parts, min(threads, len(parts)))
+    return parts.sum(axis=0)
 
 
 def transform(factor: np.ndarray, by: np.ndarray, threads: int) -> None:
@@ -94,9 +103,32 @@ def ccd_sweep(
 
 def column_counts(by_row: CompressedMatrix, n_cols: int) -> NDArray[np.int64]:
     """`np.bincount`, without its 64-bit copy of the indices."""
-    counts = np.zeros(n_cols, dtype=np.int64)
-    graph.count_columns(by_row.indices, counts)
-    return counts
+    counts = count_places(by_row.indices, n_cols)
+    assert counts is not None
+    return counts.sum(axis=0)
+
+
+class Survey(NamedTuple):
+    low: float
+    high: float
+    mean: float
+    deviation: float
+
+
+def survey(values: np.ndarray) -> Survey:
+    """Of one or more finite values. It works about the middle of their range, so no scale is too large."""
+    runs = np.empty((-(-len(values) // _RUN), 4))
+    kernels = kernels_for(np.empty((0, 16), values.dtype))
+    kernels.values.survey(np.ascontiguousarray(values), _RUN, runs, threads_for(len(values)))
+    low, high = float(runs[:, 0].min()), float(runs[:, 1].max())
+    middle, reach = low / 2 + high / 2, high / 2 - low / 2
+    if reach == 0:
+        return Survey(low, high, high, 0.0)
+    shares = np.minimum(_RUN, len(values) - _RUN * np.arange(len(runs))) / len(values)
+    means, deviations = (runs[:, 2] - middle) / reach, runs[:, 3] / reach
+    mean = float(np.sum(shares * means))
+    variance = np.sum(shares * (deviations**2 + (means - mean) ** 2))
+    return Survey(low, high, middle + reach * mean, reach * math.sqrt(variance))
 
 
 def cut_into_blocks(

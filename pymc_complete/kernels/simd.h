@@ -85,6 +85,9 @@ static CYTHON_INLINE quad totals(pack a, pack b, pack c, pack d) {
 /* top / (1 + slope q), in one division. */
 static CYTHON_INLINE quad damped(real top, real slope, quad q) { return top / ((real)1 + slope * q); }
 
+/* top / (q + a) in lane 1, and top / (q + b) in lane 3, in one division. */
+static CYTHON_INLINE quad over_sums(real top, quad q, real a, real b) { return top / (q + (quad){a, a, b, b}); }
+
 /* Take the totals of four packs from four values, and return the sum of the squares of what is left. */
 static CYTHON_INLINE real subtract_totals(real *values, const pack *p) {
     quad left = (quad){values[0], values[1], values[2], values[3]} - totals(p[0], p[1], p[2], p[3]);
@@ -112,6 +115,10 @@ typedef struct { real a, b, c, d; } quad;
 #define totals(a, b, c, d) ((quad){a, b, c, d})
 static CYTHON_INLINE quad damped(real top, real slope, quad q) {
     return totals(top / (1 + slope * q.a), top / (1 + slope * q.b), top / (1 + slope * q.c), top / (1 + slope * q.d));
+}
+
+static CYTHON_INLINE quad over_sums(real top, quad q, real a, real b) {
+    return totals(0, top / (q.b + a), 0, top / (q.d + b));
 }
 
 static CYTHON_INLINE real subtract_totals(real *values, const pack *p) {
@@ -149,6 +156,10 @@ static CYTHON_INLINE pack unit(int axis, int k) {
      : (packs) == 2 ? function(2, __VA_ARGS__) \
      : (packs) == 4 ? function(4, __VA_ARGS__) \
                     : function(packs, __VA_ARGS__))
+
+/* The same, and also for 48 numbers: rank 32 with biases. */
+#define UNROLLED_IF_USUAL(function, packs, ...) \
+    ((packs) * LANES == 48 && LANES >= 8 ? function(48 / LANES, __VA_ARGS__) : UNROLLED(function, packs, __VA_ARGS__))
 
 /* The same, apart for rows of eight numbers only: for long functions, to keep the build short. */
 #define UNROLLED_IF_SHORT(function, packs, ...) \

@@ -17,6 +17,7 @@ cdef extern from "simd.h" nogil:
     real total(pack p)
     quad totals(pack a, pack b, pack c, pack d)
     quad damped(real top, real slope, quad q)
+    quad over_sums(real top, quad q, real a, real b)
     real subtract_totals(real* values, const pack* packs)
     real lane(quad vector, int i)
     void prefetch(const void* address)
@@ -24,4 +25,5 @@ cdef extern from "simd.h" nogil:
     void restore_subnormals(unsigned mode)
     void check_index(Py_ssize_t i, Py_ssize_t n)
     int unrolled "UNROLLED" (...)
+    int unrolled_if_usual "UNROLLED_IF_USUAL" (...)
     int unrolled_if_short "UNROLLED_IF_SHORT" (...)

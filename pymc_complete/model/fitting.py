@@ -10,6 +10,7 @@ from scipy import sparse
 from pymc_complete._utils.warn import warn
 from pymc_complete.data.dense import looks_like_records
 from pymc_complete.data.entries import Entries
+from pymc_complete.kernels.builds import set_up_on
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.result import Model
 from pymc_complete.model.starts import start_from
@@ -85,14 +86,17 @@ def fit(
         callback=callback,
         progress=progress,
     )
-    entries = Entries.from_matrix(X, copy=False)
-    if not isinstance(X, Entries) and looks_like_records(entries.values, entries.shape):
-        warn(
-            f"X is read as a {entries.shape[0]} x {entries.shape[1]} matrix with no gaps; "
-            "if it lists (row, column, value) records, pass Entries(rows, cols, values)"
+    with set_up_on(options.threads):
+        entries = Entries.from_matrix(X, copy=False)
+        if not isinstance(X, Entries) and looks_like_records(entries.values, entries.shape):
+            warn(
+                f"X is read as a {entries.shape[0]} x {entries.shape[1]} matrix with no gaps; "
+                "if it lists (row, column, value) records, pass Entries(rows, cols, values)"
+            )
+        problem = LocalProblem(entries, borrowed=sparse.issparse(X) and X.format == "csr")
+        problem.summary.warn_of_outlier(entries)
+        start = start_from(
+            init._state if isinstance(init, Model) else init, entries.row_axis, entries.col_axis
         )
-    problem = LocalProblem(entries, borrowed=sparse.issparse(X) and X.format == "csr")
-    problem.summary.warn_of_outlier(entries)
-    start = start_from(init._state if isinstance(init, Model) else init, entries.row_axis, entries.col_axis)
-    after_pass = None if callback is None else lambda state: callback(Model(state))
-    return Model(train(problem, options, start, began=began, callback=after_pass))
+        after_pass = None if callback is None else lambda state: callback(Model(state))
+        return Model(train(problem, options, start, began=began, callback=after_pass))

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from pymc_complete._utils.blas import single_threaded_blas
 from pymc_complete.solvers.protocols import Run
 from pymc_complete.solvers.run import Cost, Pass
 
@@ -61,7 +62,8 @@ def iterate(
         bar = tqdm(total=stopping.max_iter, initial=len(history) - 1, desc=progress, unit="pass")
     try:
         while (reason := stopping.reason(run, history)) is None:
-            record(run.advance(history))
+            with single_threaded_blas():
+                record(run.advance(history))
             if bar is not None:
                 bar.set_postfix_str(f"residual {history[-1].residual:.3g}", refresh=False)
                 bar.update()

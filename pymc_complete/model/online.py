@@ -9,6 +9,7 @@ from pymc_complete._utils.warn import warn
 from pymc_complete.data.entries import Entries
 from pymc_complete.data.factors import Factors
 from pymc_complete.data.ids import UNKNOWN
+from pymc_complete.kernels.builds import set_up_on
 from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.starts import start_from
@@ -80,15 +81,16 @@ def updated(
         callback=callback,
         progress=progress,
     )
-    entries = Entries._of(*state.axes, state.known).merged(newer)
-    problem = LocalProblem(entries)
-    problem.dtype = factors.left.dtype
-    start = start_from(state, *problem.axes)
-    assert start is not None
-    if not solver._places_new_lines:
-        start = start._replace(factors=_with_new_lines(state, entries, start.factors, options.threads))
-    after_pass = callback and (lambda so_far: callback(so_far._replace(solver=state.solver)))
-    return train(problem, options, start, began=began, callback=after_pass)._replace(solver=state.solver)
+    with set_up_on(options.threads):
+        entries = Entries._of(*state.axes, state.known).merged(newer)
+        problem = LocalProblem(entries)
+        problem.dtype = factors.left.dtype
+        start = start_from(state, *problem.axes)
+        assert start is not None
+        if not solver._places_new_lines:
+            start = start._replace(factors=_with_new_lines(state, entries, start.factors, options.threads))
+        after_pass = callback and (lambda so_far: callback(so_far._replace(solver=state.solver)))
+        return train(problem, options, start, began=began, callback=after_pass)._replace(solver=state.solver)
 
 
 def _with_new_lines(state: State, entries: Entries, factors: Factors, threads: int) -> Factors:

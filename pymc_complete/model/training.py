@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pymc_complete._utils.blas import single_threaded_blas
 from pymc_complete.model.loop import iterate
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.state import State
@@ -34,11 +35,13 @@ def train(
     if summary.size(False) > float(np.finfo(dtype).max) / 1e3:
         raise ValueError(f"values of size {summary.size(False):.3g} are too large to fit in {dtype}")
     options = replace(options, threads=max(1, min(options.threads, summary.n_known // _ENTRIES_A_THREAD)))
-    run = options.solver._begin(problem, start, options)
+    with single_threaded_blas():
+        run = options.solver._begin(problem, start, options)
     summary.warn_of_gaps(problem.axes)
 
     def state(run: Run, reason: str | None) -> State:
-        factors, posterior = run.result(final=reason is not None)
+        with single_threaded_blas():
+            factors, posterior = run.result(final=reason is not None)
         return State(
             factors=run.scaler.inverse_transform(factors, dtype),
             posterior=posterior,

@@ -51,7 +51,7 @@ def point_posterior(factors: Factors, counts: Pair, rmse: float) -> Posterior:
 
     def certain(side: int) -> SidePosterior:
         used = scaled_means(factors, scaler, side, np.flatnonzero(counts[side]))
-        second_moment = np.einsum("ij,ik->jk", used, used) / len(used)
+        second_moment = used.T @ used / len(used)
         return SidePosterior(
             second_moment=second_moment,
             mean_covariance=np.zeros_like(second_moment),

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from pymc_complete.solvers.fixed_rank.workspace import LocalWorkspace
 
 Visit = Callable[[Blocks, SGDArguments, int], None]  # Some form of SGD over blocks, on so many threads.
+CountedVisit = Callable[[Blocks, Pair, Pair, int], None]  # Given the blocks' two factors and their counts.
+OnLines = Callable[[np.ndarray, np.ndarray, int], Any]  # Given some lines' padded factor, counts and threads.
 
 
 class Run(Protocol):
@@ -98,6 +100,12 @@ class Workspace(Protocol):
     def transform(self, side: int, by: np.ndarray) -> None:
         """Multiply a factor by a square matrix."""
 
+    def sum_over_lines(self, measure: OnLines) -> Pair:
+        """For each side, the sum of what `measure` gives for the parts that its lines are kept in."""
+
+    def change_lines(self, side: int, change: OnLines) -> None:
+        """Let `change` write to each part of a factor."""
+
     def residual_sums(self, side: int) -> tuple[np.ndarray, float]:
         """The sum of the residuals of each line, and the sum of all their squares."""
 
@@ -110,6 +118,9 @@ class BlockWorkspace(Workspace, Protocol):
 
     def visit(self, visit: Visit, step: float, ridge: Ridge) -> None:
         """Make a pass."""
+
+    def visit_counted(self, visit: CountedVisit) -> None:
+        """Make a pass whose steps depend on the lines' counts of entries. The tall side comes first."""
 
     def direction(self, visit: Visit) -> Any:
         """What a pass would add to the factors per unit of step, if they stood still."""

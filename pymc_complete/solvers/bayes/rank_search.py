@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from pymc_complete.data.factors import Pair, balance, nearest_definite
 from pymc_complete.data.summary import Summary
 
 LARGEST_RANK = 126
@@ -59,18 +58,3 @@ class RankSearch:
 
 def count_alive(strengths: np.ndarray) -> int:
     return int(np.count_nonzero(strengths > _DEAD))
-
-
-def principal_axes(rows: np.ndarray, cols: np.ndarray) -> tuple[Pair, np.ndarray]:
-    """Maps that centre both sides and order their directions by what they explain, and the singular values.
-
-    `rows` and `cols` are each side's mean of E[z] E[z]' over the entries.
-    """
-    r = len(rows) - 2
-    x, y = rows[:r, r + 1], cols[:r, r]
-    centred = nearest_definite(rows[:r, :r] - np.outer(x, x)), nearest_definite(cols[:r, :r] - np.outer(y, y))
-    (to_x, to_y), singular = balance(centred, np.float64)
-    P, Q, level = np.eye(r + 2), np.eye(r + 2), rows[r, r + 1] + x @ y
-    P[:r, :r], P[r + 1, :r], P[:r, r], P[r + 1, r] = to_x, -x @ to_x, y, -level
-    Q[:r, :r], Q[r, :r], Q[:r, r + 1], Q[r, r + 1] = to_y, -y @ to_y, x, level - x @ y
-    return (P, Q), singular

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from pymc_complete.data.factors import Factors, Pair, nearest_definite
+from pymc_complete.data.factors import Factors, Pair, nearest_definite, principal_axes
 from pymc_complete.data.scaler import Scaler
 from pymc_complete.kernels.layout import padded
 from pymc_complete.solvers.bayes.moments import HalfSweepInputs, MomentLayout
 from pymc_complete.solvers.bayes.noise import Noise
 from pymc_complete.solvers.bayes.priors import Priors
-from pymc_complete.solvers.bayes.rank_search import RankSearch, count_alive, principal_axes
+from pymc_complete.solvers.bayes.rank_search import RankSearch, count_alive
 from pymc_complete.solvers.bayes.short_side import ShortSide
 from pymc_complete.solvers.posterior import Posterior, SidePosterior
 from pymc_complete.solvers.protocols import Problem, TallSide

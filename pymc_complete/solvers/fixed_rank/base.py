@@ -7,7 +7,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from pymc_complete._utils.checks import finite_number, fraction, one_of
+from pymc_complete.data.factors import Factors
 from pymc_complete.data.scaler import Scaler
+from pymc_complete.data.summary import Summary
 from pymc_complete.solvers.base import Solver, required_rank
 from pymc_complete.solvers.fixed_rank.descent import Descent, small_start
 from pymc_complete.solvers.fixed_rank.ridge import Ridge
@@ -48,6 +50,13 @@ class FixedRank(Solver, ABC, Generic[Space]):
         return None
 
     def _begin(self, problem: Problem, start: Start | None, options: RunOptions) -> Run:
+        space = self._workspace(problem, self._starting_point(problem, start, options))
+        return Descent(self, space, step_rule=self._step_rule(space), learn_offset=options.offset)
+
+    def _first_factors(self, summary: Summary, scaler: Scaler, rank: int, seed: int) -> Factors:
+        return small_start(summary, scaler, rank, seed)
+
+    def _starting_point(self, problem: Problem, start: Start | None, options: RunOptions) -> WorkspaceOptions:
         summary = problem.summary
         rank = required_rank(self, options.rank if start is None else start.factors.rank)
         if options.rank not in (None, rank):
@@ -57,18 +66,15 @@ class FixedRank(Solver, ABC, Generic[Space]):
         summary.warn_if_too_few(rank, self._regularised())
         scaler = Scaler.of(summary, centred=options.offset)
         factors = (
-            small_start(summary, scaler, rank, options.seed)
+            self._first_factors(summary, scaler, rank, options.seed)
             if start is None
             else scaler.transform(start.factors)
         )
         factors = factors.with_biases() if options.biases else factors._replace(biases=None)
         factors = factors._replace(offset=factors.offset * options.offset)
-        factors = factors.rescaled(1.0, options.dtype or problem.dtype)
-        space = self._workspace(
-            problem,
-            WorkspaceOptions(scaler=scaler, start=factors, seed=options.seed, threads=options.threads),
-        )
-        return Descent(self, space, step_rule=self._step_rule(space), learn_offset=options.offset)
+        if factors.left.dtype != (dtype := options.dtype or problem.dtype) or factors.biases:
+            factors = factors.rescaled(1.0, dtype)
+        return WorkspaceOptions(scaler=scaler, start=factors, seed=options.seed, threads=options.threads)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,14 +84,20 @@ class Penalised(FixedRank[Space]):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        finite_number("ridge", self.ridge, 0)
+        self._check_ridge()
         one_of("weighted", self.weighted, (False, True))
+
+    def _check_ridge(self) -> None:
+        finite_number("ridge", self.ridge, 0)
 
     def _regularised(self) -> bool:
         return self.ridge > 0
 
     def _ridge(self, space: Space, n_pass: int) -> Ridge:
-        return Ridge(min(self.ridge / space.scaler.scale, 1e20), self.weighted)
+        return self._scaled_ridge(space.scaler)
+
+    def _scaled_ridge(self, scaler: Scaler) -> Ridge:
+        return Ridge(min(self.ridge / scaler.scale, 1e20), self.weighted)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,8 +49,7 @@ class Descent:
 
     def cost(self, n_pass: int = 0, step: float | None = None) -> Cost:
         space, count = self.space, self.space.summary.n_known
-        penalty = space.penalty(self.solver._ridge(space, n_pass))
-        return Cost(space.squared_error() / count, penalty / count, step)
+        return Cost(space.squared_error() / count, self._penalty(n_pass) / count, step)
 
     def advance(self, history: list[Pass]) -> Cost:
         """A pass that ends non-finite, or far worse, is undone and tried again with half the step."""
@@ -64,7 +63,7 @@ class Descent:
                 raise FloatingPointError(f"{self.solver.name} overflowed in pass {n_pass}")
             return cost
         step = self.step_rule.next_step(history)
-        limit = _FAR_WORSE * before + (100 * float(np.finfo(space.dtype).eps)) ** 2
+        limit = self._worst_cost(before)
         space.save()
         for halvings in range(_HALVINGS + 1):
             try:
@@ -79,9 +78,19 @@ class Descent:
             f"down to {step / 2**_HALVINGS:.3g}"
         )
 
+    def _sweep(self, step: float, n_pass: int) -> None:
+        self.solver._sweep(self.space, step, n_pass)
+
+    def _penalty(self, n_pass: int) -> float:
+        return self.space.penalty(self.solver._ridge(self.space, n_pass))
+
+    def _worst_cost(self, before: float) -> float:
+        """That a pass may end at, and not be undone."""
+        return _FAR_WORSE * before + (100 * float(np.finfo(self.space.dtype).eps)) ** 2
+
     def _attempt(self, step: float | None, n_pass: int, limit: float) -> Cost | None:
         with np.errstate(all="ignore"):
-            self.solver._sweep(self.space, step or 0.0, n_pass)
+            self._sweep(step or 0.0, n_pass)
             cost = self.cost(n_pass, step)
         return cost if cost.error + cost.penalty < limit else None
 

@@ -1,37 +1,52 @@
 """Scaled stochastic gradient descent (Mishra and Sepulchre, 2016)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from pymc_complete._utils.checks import fraction, one_of, whole_number
-from pymc_complete.data.factors import Pair, add_jitter, balance
+from pymc_complete.data.factors import Factors, Pair, add_jitter, balance
+from pymc_complete.data.scaler import Scaler
+from pymc_complete.data.summary import Summary
 from pymc_complete.kernels import operations
 from pymc_complete.kernels.builds import kernels_for
 from pymc_complete.kernels.layout import Blocks, SGDArguments, padded
 from pymc_complete.kernels.passes import SINGULAR_PRECONDITIONER
 from pymc_complete.solvers.fixed_rank.base import Penalised, Stepped, pass_seed, sequential
-from pymc_complete.solvers.protocols import BlockWorkspace, Problem, Visit, WorkspaceOptions
+from pymc_complete.solvers.fixed_rank.count_scaled import CountScaled, coarse_start
+from pymc_complete.solvers.fixed_rank.descent import small_start
+from pymc_complete.solvers.fixed_rank.learned_ridge import learned_posterior
+from pymc_complete.solvers.posterior import Posterior, point_posterior
+from pymc_complete.solvers.protocols import BlockWorkspace, Problem, Run, Visit, WorkspaceOptions
+from pymc_complete.solvers.run import RunOptions, Start
 
 
 @dataclass(frozen=True)
 class ScaledSGD(Stepped[BlockWorkspace], Penalised[BlockWorkspace]):
-    """SGD whose steps are scaled by (b mu / max(n, m) R'R + (1 - mu) R_b'R_b)^-1, and likewise for R.
+    """SGD whose steps are scaled by an estimate of each row's Hessian, which makes it the same in any basis.
 
-    The defaults cost O(r) an entry and run on threads. `step`, `decay`, `ridge` and `weighted` are as in SGD.
+    By default that is the row's count of entries times the other factor's mean Gram matrix, and the step size
+    follows the progress. It costs O(r) an entry, and runs on threads. Any of `mu`, `step`, `decay`,
+    `batch_size` and `gram` chooses the paper's scaling, (b mu / max(n, m) R'R + (1 - mu) R_b'R_b)^-1.
 
+    ridge, weighted
+        As in SGD. "auto" learns a ridge for each direction, and the noise, and stops by itself; a rank that
+        is too high then does no harm. It needs the default scaling.
+    step, decay
+        As in SGD.
     batch_size
         Entries a step, b.
     mu
-        The weight of the whole factor against the batch's own rows, from 0 to 1. None means
-        max(n, m) / (n + m): the paper's 0.5 on a square matrix, and nearly 1 on a very tall or wide one.
+        The weight of the whole factor against the batch's own rows, from 0 to 1. In the paper's scaling,
+        None means max(n, m) / (n + m): 0.5 on a square matrix, and nearly 1 on a very tall or wide one.
     gram
         Whether L'L and R'R are refreshed once a "pass" or, as in the paper's Table I, every "batch".
     """
 
     name = "scaled-sgd"
+    ridge: float | Literal["auto"] = field(default=0.0, kw_only=True)  # type: ignore[assignment]
     batch_size: int = 1
     mu: float | None = None
     gram: Literal["pass", "batch"] = "pass"
@@ -42,9 +57,39 @@ class ScaledSGD(Stepped[BlockWorkspace], Penalised[BlockWorkspace]):
         if self.mu is not None:
             fraction("mu", self.mu)
         one_of("gram", self.gram, ("pass", "batch"))
+        if self.ridge == "auto" and (self.weighted or not self._by_counts()):
+            raise ValueError(
+                'ridge="auto" chooses its own weights and steps; '
+                "leave out weighted, mu, step, decay, batch_size and gram, or give the ridge as a number"
+            )
+
+    def _check_ridge(self) -> None:
+        if not isinstance(self.ridge, str):
+            super()._check_ridge()
+        elif self.ridge != "auto":
+            raise TypeError(f'ridge must be a number or "auto", not {self.ridge!r}')
+
+    def _regularised(self) -> bool:
+        return self.ridge != 0
+
+    def _by_counts(self) -> bool:
+        return self._on_blocks() and self.mu is None and self.step is None and self.decay is None
+
+    def _first_factors(self, summary: Summary, scaler: Scaler, rank: int, seed: int) -> Factors:
+        return (coarse_start if self._by_counts() else small_start)(summary, scaler, rank, seed)
+
+    def _begin(self, problem: Problem, start: Start | None, options: RunOptions) -> Run:
+        if not self._by_counts():
+            return super()._begin(problem, start, options)
+        point = self._starting_point(problem, start, options)
+        ridge = None if self.ridge == "auto" else self._scaled_ridge(point.scaler)
+        return CountScaled(self, problem, point, ridge=ridge, offset=options.offset)
 
     def _on_blocks(self) -> bool:
         return self.batch_size == 1 and self.gram == "pass" and self.mu != 0
+
+    def _stand_in_posterior(self, factors: Factors, counts: Pair, rmse: float) -> Posterior:
+        return (learned_posterior if self.ridge == "auto" else point_posterior)(factors, counts, rmse)
 
     def _check_distributed(self) -> None:
         if not self._on_blocks():

@@ -1,5 +1,6 @@
 """Rules for the step size of each pass."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +8,9 @@ from typing import Any
 
 from pymc_complete.solvers.protocols import BlockWorkspace
 from pymc_complete.solvers.run import Pass
+
+_HELD_PASSES = 3  # From a random start, the first passes say little of the data.
+_FAST, _GROWTH, _SHRINKAGE, _LARGEST = 0.2, 1.4, 0.75, 6.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +41,35 @@ class ExponentialDecay(StepRule):
 
     def _factor(self, history: list[Pass]) -> float:
         return self.decay
+
+
+@dataclass(frozen=True, kw_only=True)
+class ByProgress(StepRule):
+    """For steps scaled by counts. They grow while the cost falls fast, as on exact data, and shrink once
+    it has all but stopped, when they only stir the noise.
+
+    Progress is the logarithm of the fall below the lowest cost so far, for a step of the first size. Small
+    steps shrink as 1 / pass and not geometrically, so they never freeze a fit on a plateau.
+
+    slow
+        The progress below which the step shrinks.
+    nearly_exact
+        An objective that leaves little room for noise. Only below it may the step pass its first size.
+    """
+
+    slow: float
+    nearly_exact: float
+
+    def _factor(self, history: list[Pass]) -> float:
+        last, first = history[-1], self.first()
+        if len(history) <= _HELD_PASSES or not last.step or not last.objective:
+            return 1.0
+        lowest = min(one.objective for one in history[min(_HELD_PASSES, len(history) - 2) : -1])
+        progress = math.log(lowest / last.objective or 1) / min(1, last.step / first)
+        if progress > _FAST:
+            largest = _LARGEST if last.objective < self.nearly_exact else first
+            return min(_GROWTH, max(1, largest / last.step))
+        return max(_SHRINKAGE, 1 / (1 + last.step)) if progress < self.slow else 1.0
 
 
 def linearised_step(space: BlockWorkspace, direction: Any) -> float:

@@ -1,5 +1,7 @@
 """The entries and factors of a fit in progress, and what the paper's solvers do to them."""
 
+from functools import partial
+
 import numpy as np
 
 from pymc_complete.data.factors import Factors, Pair
@@ -8,7 +10,7 @@ from pymc_complete.kernels import operations
 from pymc_complete.kernels.builds import kernels_for
 from pymc_complete.kernels.layout import Blocks, CompressedMatrix, SGDArguments, aligned_zeros, padded
 from pymc_complete.solvers.fixed_rank.ridge import Ridge
-from pymc_complete.solvers.protocols import Visit, WorkspaceOptions
+from pymc_complete.solvers.protocols import CountedVisit, OnLines, Visit, WorkspaceOptions
 
 
 class LocalWorkspace:
@@ -84,6 +86,13 @@ class LocalWorkspace:
     def transform(self, side: int, by: np.ndarray) -> None:
         operations.transform(self.sides(side)[0], by, self.threads)
 
+    def sum_over_lines(self, measure: OnLines) -> Pair:
+        rows, cols = self.summary.counts
+        return measure(self.left, rows, self.threads), measure(self.right, cols, self.threads)
+
+    def change_lines(self, side: int, change: OnLines) -> None:
+        change(self.sides(side)[0], self.summary.counts[side], self.threads)
+
     def order(self, side: int, n_pass: int) -> np.ndarray:
         """The lines of one side, in the random order of this pass."""
         return (
@@ -91,9 +100,11 @@ class LocalWorkspace:
         )
 
     def visit(self, visit: Visit, step: float, ridge: Ridge) -> None:
-        tall = self.summary.tall
-        ridges = (ridge.per_entry(self.summary.counts[side], self.dtype) for side in (tall, 1 - tall))
-        visit(self.blocks(), SGDArguments(*self.sides(tall), *self.sides(tall), step, *ridges), self.threads)
+        self.visit_counted(partial(visit_with_ridge, visit, step, ridge))
+
+    def visit_counted(self, visit: CountedVisit) -> None:
+        tall, counts = self.summary.tall, self.summary.counts
+        visit(self.blocks(), self.sides(tall), (counts[tall], counts[1 - tall]), self.threads)
 
     def direction(self, visit: Visit) -> Pair:
         tall = self.summary.tall
@@ -129,6 +140,13 @@ class LocalWorkspace:
             entries = self._blocks.entries
             rows, cols = ("col", "row") if self.summary.tall else ("row", "col")
             subtract(entries["value"], (entries[rows], entries[cols]), offset, biases)
+
+
+def visit_with_ridge(
+    visit: Visit, step: float, ridge: Ridge, blocks: Blocks, factors: Pair, counts: Pair, threads: int
+) -> None:
+    ridges = (ridge.per_entry(side, factors[0].dtype) for side in counts)
+    visit(blocks, SGDArguments(*factors, *factors, step, *ridges), threads)
 
 
 def residual_sums(

@@ -1,0 +1,3 @@
+import numpy as np
+
+def survey(values: np.ndarray, run: int, results: np.ndarray, threads: int) -> None: ...
