@@ -44,11 +44,14 @@ class BuildInfo(NamedTuple):
 
 def build_info() -> BuildInfo:
     """Describe the kernels in use. PYMC_COMPLETE_SIMD=baseline or avx2 holds them to that instruction set."""
-    return BuildInfo(_allowed()[-1], _machine.openmp_threads() > 0, thread_count(None))
+    return BuildInfo(_allowed(_limit())[-1], _machine.openmp_threads() > 0, thread_count(None))
 
 
-def _allowed() -> list[str]:
-    limit = os.environ.get("PYMC_COMPLETE_SIMD") or "avx512"
+def _limit() -> str:
+    return os.environ.get("PYMC_COMPLETE_SIMD") or "avx512"
+
+
+def _allowed(limit: str) -> list[str]:
     if limit not in _PACK_BYTES:
         raise ValueError(f"PYMC_COMPLETE_SIMD must be one of {', '.join(_PACK_BYTES)}, not {limit!r}")
     return [name for name in _built() if _PACK_BYTES[name] <= _PACK_BYTES[limit]]
@@ -95,9 +98,13 @@ _build = cache(Build)
 
 def kernels_for(factor: np.ndarray) -> Build:
     """The widest build whose packs fit the rows of a padded factor."""
-    row_bytes = factor.shape[1] * factor.itemsize
-    widest = next(name for name in reversed(_allowed()) if row_bytes % _PACK_BYTES[name] == 0)
-    return _build(f"{widest}_{factor.dtype.name}")
+    return _widest(_limit(), factor.shape[1] * factor.itemsize, factor.dtype)
+
+
+@cache
+def _widest(limit: str, row_bytes: int, dtype: np.dtype) -> Build:
+    widest = next(name for name in reversed(_allowed(limit)) if row_bytes % _PACK_BYTES[name] == 0)
+    return _build(f"{widest}_{dtype.name}")
 
 
 def thread_count(n_threads: int | None) -> int:

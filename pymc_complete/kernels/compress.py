@@ -86,8 +86,8 @@ def _sort(
     ):
         return None
     fullest = int(shares.sum(axis=0).max())
-    if fullest >= 1 << 31:
-        raise ValueError("a row or column has more than 2^31 entries")
+    if fullest >= 1 << 32:
+        raise ValueError("a row or column has more than 2^32 entries")
     work = np.empty(
         (min(threads_for(count), max(1, count // (4 * fullest))), 3 * fullest + _BUCKET_ROWS), np.uint64
     )

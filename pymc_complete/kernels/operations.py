@@ -24,8 +24,8 @@ def gram(
     parts = np.zeros((max(1, min(16, n // (16 * width))), width, width))
     roots = None if weights is None else np.sqrt(weights, dtype=factor.dtype)
     kernels_for(factor).factors.gram(factor, roots, rank, parts, min(threads, len(parts)))
-    upper = np.triu(parts.sum(axis=0)[:rank, :rank])
-    return upper + np.triu(upper, 1).T
+    whole, places = parts.sum(axis=0)[:rank, :rank], np.arange(rank)
+    return np.where(places[:, None] <= places, whole, whole.T)
 
 
 def column_sums(factor: np.ndarray, weights: np.ndarray, threads: int) -> NDArray[np.float64]:

@@ -7,6 +7,8 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
+from .simd cimport prefetch
+
 ctypedef fused index:
     int32_t
     int64_t
@@ -14,9 +16,6 @@ ctypedef fused index:
 ctypedef fused bits:  # Values are only moved.
     uint32_t
     uint64_t
-
-cdef enum:
-    DIGIT = 11  # The most bits of a column that one round sorts by.
 
 
 cdef bint copy_part(
@@ -105,6 +104,9 @@ cdef bint deal_part(
         row = rows[n]
         place = cursors[bucket[row]]
         cursors[bucket[row]] = place + 1
+        prefetch(tags + place + 32)
+        prefetch(indices + place + 16)
+        prefetch(out + place + 16)
         tags[place], indices[place], out[place] = <uint16_t>row, col, values[n]
     return True
 
@@ -134,46 +136,50 @@ def deal(
 
 
 cdef inline void sort_by_digit(
-    const uint64_t* keys, uint64_t* out, int64_t size, int shift, int width
+    const uint64_t* keys, uint64_t* out, int64_t size, int shift, int width, uint32_t* cursors
 ) noexcept nogil:
-    cdef uint32_t[1 << DIGIT] cursors
     cdef uint32_t mask = (1 << width) - 1, total = 0, digit
     cdef int64_t n
     memset(cursors, 0, sizeof(uint32_t) << width)
     for n in range(size):
-        cursors[keys[n] >> shift & mask] += 1
+        cursors[<uint32_t>keys[n] >> shift & mask] += 1
     for digit in range(mask + 1):
         cursors[digit], total = total, total + cursors[digit]
     for n in range(size):
-        digit = keys[n] >> shift & mask
+        digit = <uint32_t>keys[n] >> shift & mask
         out[cursors[digit]] = keys[n]
         cursors[digit] += 1
 
 
 cdef int64_t sort_bucket(
     const int64_t* indptr, int32_t top, int32_t bottom, const uint16_t* tags, int32_t* indices, bits* values,
-    int col_bits, uint64_t* keys, int64_t room, int64_t* cursors,
+    int col_bits, uint64_t* keys, int64_t room, uint32_t* cursors,
 ) noexcept nogil:
     """Return the number of repeats. A key is an entry's place in the bucket, and below that its column."""
     cdef int64_t start = indptr[top], size = indptr[bottom] - start, repeats = 0, n, place
     cdef uint64_t* spare = keys + room
     cdef bits* old = <bits*>(keys + 2 * room)
-    cdef int rounds = (col_bits + DIGIT - 1) // DIGIT, width = (col_bits + rounds - 1) // rounds, k
+    cdef int width = 8, rounds, k
     cdef int32_t row
-    cdef uint32_t descents = 0
+    cdef uint32_t descents = 0, given
     for n in range(size):
-        keys[n], old[n] = <uint64_t>n << 33 | indices[start + n], values[start + n]
+        keys[n], old[n] = <uint64_t>n << 32 | indices[start + n], values[start + n]
     for n in range(start + 1, start + size):
         descents |= indices[n] < indices[n - 1]
+    while width < 16 and 1 << width < size:  # A digit may have about as many values as there are keys.
+        width += 1
+    rounds = (col_bits + width - 1) // width
+    width = (col_bits + rounds - 1) // rounds
     for k in range(rounds if descents else 0):
-        sort_by_digit(keys, spare, size, k * width, width)
+        sort_by_digit(keys, spare, size, k * width, width, cursors)
         keys, spare = spare, keys
     for row in range(top, bottom):
-        cursors[<uint16_t>row] = indptr[row]
+        cursors[<uint16_t>row] = indptr[row] - start
     for n in range(size):
-        place = cursors[tags[start + (keys[n] >> 33)]]
-        cursors[tags[start + (keys[n] >> 33)]] = place + 1
-        indices[place], values[place] = <int32_t>keys[n], old[keys[n] >> 33]
+        given = keys[n] >> 32
+        place = start + cursors[tags[start + given]]
+        cursors[tags[start + given]] += 1
+        indices[place], values[place] = <int32_t>keys[n], old[given]
     for n in range(start + 1, start + size):
         repeats += indices[n] == indices[n - 1]
     for row in range(top + 1, bottom):  # Equal columns in two rows are no repeat.
@@ -184,7 +190,7 @@ cdef int64_t sort_bucket(
 
 def sort_buckets(
     const int64_t[::1] indptr,  # IN (n + 1,)
-    const int32_t[::1] tops,  # IN (buckets + 1,): the first row of each; at most 2^16 rows and 2^31 entries
+    const int32_t[::1] tops,  # IN (buckets + 1,): the first row of each; at most 2^16 rows and 2^32 entries
     const uint16_t[::1] tags,  # IN (entries,)
     int32_t[::1] indices,  # INOUT (entries,)
     bits[::1] values,  # INOUT (entries,)
@@ -198,6 +204,6 @@ def sort_buckets(
     for b in prange(count, nogil=True, schedule="dynamic", num_threads=threads):
         repeats += sort_bucket(
             &indptr[0], tops[b], tops[b + 1], &tags[0], &indices[0], &values[0], col_bits,
-            &work[threadid(), 0], room, <int64_t*>&work[threadid(), 3 * room],
+            &work[threadid(), 0], room, <uint32_t*>&work[threadid(), 3 * room],
         )
     return repeats

@@ -30,6 +30,7 @@ _LAST_STEP = 0.25  # Below it, a fit with a learned ridge has little left to gai
 _RELAXATION = (0.9, 1.3)  # At the first step or less, and at twice that or more.
 _SLOW_IF_LEARNED, _SLOW = 0.1, 0.02  # See ByProgress. A given ridge has a minimum, which takes patience.
 _NEARLY_EXACT = 0.1  # Of the values' variance.
+_DAMPING = 0.3  # Of the residuals' term in the Hessian, which the steps leave out (Levenberg-Marquardt).
 _GUESSING_PASSES = 2
 
 
@@ -82,6 +83,7 @@ class CountScaled(Descent):
         super().__init__(solver, space, step_rule=rule, learn_offset=offset and not self.biased)
         self.free = free_components(self.rank, self.biased)
         self.n_lines = np.array([[np.count_nonzero(counts)] for counts in summary.counts])
+        self.damping = _DAMPING * float(np.sqrt(self.n_lines / summary.n_known).sum())
         learned = self.free.copy()
         learned[:, : self.rank] = ridge is None
         self.learner = RidgeLearner(summary.counts, self.rank, learned) if learned.any() else None
@@ -102,6 +104,8 @@ class CountScaled(Descent):
     def _sweep(self, step: float, n_pass: int) -> None:
         space, tall, curvature = self.space, self.space.summary.tall, self._rebase()
         penalty = self._penalty_terms(curvature, n_pass)
+        if self.ridge is not None:
+            curvature[:, : self.rank] += self.damping * self._rmse()
         D = self.free / (
             curvature + penalty.per_entry + penalty.per_line * self.n_lines / space.summary.n_known
         )
@@ -109,13 +113,14 @@ class CountScaled(Descent):
 
         def shrink() -> None:
             for side, (centre, *strengths) in enumerate(zip(*penalty, strict=True)):
-                if np.any(strengths):
-                    terms = np.array([centre, *(w / 2 * D[side] * strengths)])
-                    space.change_lines(side, partial(_shrink, terms, step, curvature[side] @ D[side]))
+                terms = np.array([centre, *(w / 2 * D[side] * strengths)])
+                space.change_lines(side, partial(_shrink, terms, step, curvature[side] @ D[side]))
 
-        shrink()
-        space.visit_counted(partial(_visit, D[[tall, 1 - tall]], step, w))
-        shrink()
+        if penalised := penalty.per_line.any() or penalty.per_entry.any():
+            shrink()
+        space.visit_counted(partial(_visit, D[::-1] if tall else D, step, w))
+        if penalised:
+            shrink()
 
     def _rebase(self) -> np.ndarray:
         """Move to the basis where the ridge is least, and return the diagonal of each side's mean Hessian."""
@@ -159,8 +164,10 @@ class CountScaled(Descent):
         if n_pass <= _GUESSING_PASSES and self.history[0].residual > 0.9:
             return np.zeros(self.free.shape), learner.guess(self.variance or 1e-12, curvature)
         mean, square = self._sums(by_entries=False) / self.n_lines
-        error = (self.history[-1].rmse / self.scaler.scale) ** 2
-        return mean, learner.learn(error, square - mean**2, curvature)
+        return mean, learner.learn(self._rmse() ** 2, square - mean**2, curvature)
+
+    def _rmse(self) -> float:
+        return self.history[-1].rmse / self.scaler.scale
 
     def _sums(self, *, by_entries: bool) -> np.ndarray:
         """The sums of the components and of their squares, over the entries or over the lines with any."""

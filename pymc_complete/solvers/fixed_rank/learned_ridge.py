@@ -61,7 +61,7 @@ class RidgeLearner:
     def guess(self, variance: float, curvature: np.ndarray) -> Variances:
         """From the values' variance alone."""
         prior = np.where(self._direction, math.sqrt(variance / self._rank), _FIRST_BIAS_VARIANCE * variance)
-        return self._posterior(_FIRST_NOISE * variance, prior, curvature)
+        return self._posterior(_FIRST_NOISE * variance, np.array([prior, prior]), curvature)
 
     def learn(self, error: float, spread: np.ndarray, curvature: np.ndarray) -> Variances:
         """A few rounds of the equations, from certainty. `spread` is the variance of x, and `curvature` S.
