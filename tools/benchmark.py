@@ -11,10 +11,12 @@ from pathlib import Path
 
 import pymc_complete as mc
 from pymc_complete._utils.console import at_least, check_writable
-from tools import machine, records, report
-from tools.cases import CASES, Options
+from tools import curve_plot, machine, records, report
+from tools.cases import CASES
 from tools.command import exit_status, known_names, require_peers
+from tools.lineup import Options
 from tools.report import Row
+from tools.tune_race import PROBLEMS
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -37,10 +39,19 @@ def _parser() -> argparse.ArgumentParser:
     add("names", nargs="*", type=known_names(CASES), metavar="NAME", help="cases to run (default: all)")
     add("--ranks", nargs="+", type=at_least(1), default=[8, 32], metavar="N", help="default: 8 32")
     add("--threads", nargs="+", type=at_least(1), default=[1, 2], metavar="N", help="default: 1 2")
+    add(
+        "--problems",
+        nargs="+",
+        choices=PROBLEMS,
+        default=[],
+        metavar="NAME",
+        help=f"of the race: {', '.join(PROBLEMS)}",
+    )
     add("--repeats", type=at_least(1), default=3, metavar="N", help="default: 3")
     add("--no-peers", action="store_true", help="time our side alone")
     add("--quick", action="store_true", help="tiny problems, to see that the cases run")
     add("--json", type=Path, metavar="FILE", help="merge the results into this file, and show all of it")
+    add("--plot", type=Path, metavar="FILE", help="draw the results of the case curves")
     add("--show", action="store_true", help="run nothing: only show the results in --json")
     return parser
 
@@ -48,6 +59,8 @@ def _parser() -> argparse.ArgumentParser:
 def _run(arguments: argparse.Namespace) -> None:
     if arguments.json and not arguments.show:
         check_writable(arguments.json)
+    if arguments.plot:
+        check_writable(arguments.plot)
     results = records.read(arguments.json) if arguments.json else {}
     if not arguments.show:
         results |= _measure(arguments)
@@ -58,13 +71,20 @@ def _run(arguments: argparse.Namespace) -> None:
         rows = [Row.from_record(result["row"]) for result in found]
     except (KeyError, TypeError):
         raise ValueError(f"{arguments.json} does not hold this benchmark's results") from None
+    if arguments.plot:
+        curve_plot.draw([result["row"] for result in found if result["case"] == "curves"], arguments.plot)
     print(report.table(rows), *dict.fromkeys(result["machine"] for result in found), sep="\n\n")
 
 
 def _measure(arguments: argparse.Namespace) -> dict[str, dict]:
     """Run the cases, with details on standard error. Each row is saved as soon as it is known."""
     options = Options(
-        arguments.ranks, arguments.threads, arguments.repeats, not arguments.no_peers, arguments.quick
+        arguments.ranks,
+        arguments.threads,
+        arguments.repeats,
+        not arguments.no_peers,
+        arguments.quick,
+        tuple(arguments.problems),
     )
     if options.peers:
         require_peers()

@@ -17,32 +17,11 @@ import numpy as np
 import pymc_complete as mc
 from pymc_complete.datasets import load_jester, make_low_rank, relative_error
 from pymc_complete.datasets.cache import cache_folder
-from tools import data, memory, peers
+from tools import data, memory, peers, races
+from tools.lineup import Options, our_fit, thread_label, versus
 from tools.report import Figure, Row
 from tools.skewed import skewed, usual_shape
 from tools.timing import Contender, Score, held_out_rmse, in_turn, one_more_pass, stopwatch, whole_fits
-from tools.tune import tuned
-
-
-@dataclass(frozen=True)
-class Options:
-    ranks: list[int]
-    threads: list[int]
-    repeats: int
-    peers: bool
-    quick: bool
-
-    def size(self, full: int) -> int:
-        return full // 100 if self.quick else full
-
-    def lineup(self, ours: Contender, *rivals: Contender) -> list[Contender]:
-        return [ours, *rivals] if self.peers else [ours]
-
-    def grid(self) -> Iterator[tuple[int, int, str]]:
-        """Each rank and thread count, and its name."""
-        for rank in self.ranks:
-            for threads in self.threads:
-                yield rank, threads, f"rank {rank}, {_threads(threads)}"
 
 
 @dataclass(frozen=True)
@@ -62,7 +41,7 @@ class Problem:
 
     def ours(self, name: str, solver: Any, rank: int, threads: int, dtype: str = "float32") -> Contender:
         matrix = self.train.tocsr().astype(dtype, copy=False)
-        return self.contender(name, _ours, matrix, threads, solver=solver, rank=rank, dtype=dtype, tol=0)
+        return self.contender(name, our_fit, matrix, threads, solver=solver, rank=rank, dtype=dtype, tol=0)
 
     def scaled_sgd(self, rank: int, threads: int) -> Contender:
         return self.ours("Scaled-SGD", "scaled-sgd", rank, threads)
@@ -77,28 +56,6 @@ class Problem:
         """Its quicker method at equal error: Cholesky, by twice at rank 8, and CG, by six times at 32."""
         settings = {"rank": rank, "ridge": self.als_ridge, "method": "cholesky" if rank <= 12 else "cg"}
         return self.contender("cmfrec", peers.cmfrec, self.train, threads, **settings)
-
-
-def _ours(X: Any, *, threads: int, passes: int | None = None, **settings: Any) -> peers.Fit:
-    def fit() -> peers.Predict:
-        model = mc.fit(X, max_iter=passes, n_threads=threads, **settings)
-        if settings.get("tol") == 0 and model.n_iter != passes:
-            raise ValueError(
-                f"cannot time {passes} passes: stopped after {model.n_iter} ({model.stop_reason})"
-            )
-        return partial(model.predict, unknown="ignore")
-
-    return fit
-
-
-def _threads(count: int) -> str:
-    return f"{count} thread{'s' * (count > 1)}"
-
-
-def _versus(work: str, figures: list[Figure], *, comparable: bool = True, note: str = "") -> Row:
-    """Our figure against the second, or alone when the peers are left out."""
-    other = figures[1] if len(figures) > 1 else None
-    return Row(work, figures[0], other, comparable=comparable, note=note)
 
 
 @cache
@@ -122,18 +79,28 @@ def _jester(options: Options) -> Problem:
 Loader = Callable[[Options], Problem]
 
 
-def libmf_pass(options: Options, source: Loader = _jester, ridge: bool = False) -> Iterator[Row]:
-    """One more pass of Scaled-SGD against LIBMF's"""
+def libmf_pass(options: Options, source: Loader = _jester) -> Iterator[Row]:
+    """One more pass of Scaled-SGD with a learned ridge against LIBMF's"""
     problem = source(options)
-    solver: str | mc.ScaledSGD = "scaled-sgd"
-    work = "Scaled-SGD pass"
-    if ridge:
-        solver = mc.ScaledSGD(ridge=problem.sgd_ridge, weighted=True)
-        work += " with a ridge"
+    solver = mc.ScaledSGD(ridge="auto")
     for rank, threads, name in options.grid():
         pair = options.lineup(problem.ours("Scaled-SGD", solver, rank, threads), problem.libmf(rank, threads))
         figures = one_more_pass(pair, problem.passes, options.repeats)
-        yield _versus(f"{work}, {problem.name}, {name}", figures)
+        yield versus(f"Pass with a learned ridge, {problem.name}, {name}", figures)
+
+
+def ridge_pass(options: Options) -> Iterator[Row]:
+    """One more pass of Scaled-SGD with a ridge against one without"""
+    problem = _jester(options)
+    solver = mc.ScaledSGD(ridge=problem.sgd_ridge, weighted=True)
+    for rank, threads, name in options.grid():
+        pair = [
+            problem.ours("Scaled-SGD", solver, rank, threads),
+            replace(problem.scaled_sgd(rank, threads), name="no ridge"),
+        ]
+        yield versus(
+            f"Pass with a ridge, {problem.name}, {name}", one_more_pass(pair, problem.passes, options.repeats)
+        )
 
 
 def sgd_pass(options: Options, source: Loader = _jester) -> Iterator[Row]:
@@ -142,7 +109,7 @@ def sgd_pass(options: Options, source: Loader = _jester) -> Iterator[Row]:
     for rank, threads, name in options.grid():
         pair = [problem.scaled_sgd(rank, threads), problem.ours("our SGD", "sgd", rank, threads)]
         figures = one_more_pass(pair, problem.passes, options.repeats)
-        yield _versus(f"Scaled-SGD pass, {problem.name}, {name}", figures)
+        yield versus(f"Scaled-SGD pass, {problem.name}, {name}", figures)
 
 
 def table_one(options: Options) -> Iterator[Row]:
@@ -150,7 +117,7 @@ def table_one(options: Options) -> Iterator[Row]:
     problem = _jester(options)
     ours = problem.ours("Table I", mc.ScaledSGD(batch_size=7, gram="batch"), 7, 1, "float64")
     figures = one_more_pass(options.lineup(ours, problem.libmf(7, 1)), (2, 12), options.repeats)
-    yield _versus(f"Table I pass, {problem.name}, float64, b = r = 7, 1 thread", figures)
+    yield versus(f"Table I pass, {problem.name}, float64, b = r = 7, 1 thread", figures)
 
 
 def als_sweep(options: Options, source: Loader = _jester) -> Iterator[Row]:
@@ -159,7 +126,7 @@ def als_sweep(options: Options, source: Loader = _jester) -> Iterator[Row]:
     for rank, threads, name in options.grid():
         pair = options.lineup(problem.als(rank, threads), problem.cmfrec(rank, threads))
         figures = one_more_pass(pair, problem.sweeps, options.repeats)
-        yield _versus(f"ALS sweep, {problem.name}, {name}", figures)
+        yield versus(f"ALS sweep, {problem.name}, {name}", figures)
 
 
 def conditioned(options: Options) -> Iterator[Row]:
@@ -175,42 +142,16 @@ def conditioned(options: Options) -> Iterator[Row]:
 
     problem, shared = Problem("", train, score), {"rank": 10, "passes": passes}
     for threads in options.threads:
-        ours = problem.contender("Scaled-SGD", _ours, matrix, threads, solver="scaled-sgd", tol=tol, **shared)
+        ours = problem.contender(
+            "Scaled-SGD", our_fit, matrix, threads, solver="scaled-sgd", tol=tol, **shared
+        )
         # With the default step, 0.1, its residual is seven times as large; with 0.5 it learns nothing.
         rival = problem.contender("LIBMF", peers.libmf, train, threads, ridge=0.0, step=0.3, **shared)
         residuals.clear()
         figures = whole_fits(options.lineup(ours, rival), options.repeats)
         note = "relative residual " + " / ".join(f"{residual:.1e}" for residual in residuals)
-        work = f"Whole fit, {size} x {size}, condition number 100, {_threads(threads)}"
-        yield _versus(work, figures, comparable=False, note=note)
-
-
-def default_fit(options: Options) -> Iterator[Row]:
-    """`fit(X)` on Jester, given as a dense array, against LIBMF tuned at rank 32 and 20 passes"""
-    problem, threads = _jester(options), max(options.threads)
-    table = problem.train.to_dense()
-    whole = problem.contender("fit(X)", _ours, table, threads)
-    work = f"{problem.name}, {_threads(threads)}"
-    if not options.peers:
-        yield Row(f"fit(X) to its end, {work}", whole_fits([whole], options.repeats)[0])
-        return
-    rival = problem.contender(
-        "LIBMF", peers.libmf, problem.train, threads, **tuned("jester-1", "libmf-32x20")
-    )
-    goal = problem.score(stopwatch(rival.ready(), threads)[1])
-    # An untimed fit finds the sweep that passes LIBMF, and the timed one is cut off there.
-    errors: list[float] = []
-
-    def passed(model: mc.Model) -> bool:
-        errors.append(problem.score(partial(model.predict, unknown="ignore")))
-        return errors[-1] <= goal
-
-    mc.fit(table, n_threads=threads, callback=passed)
-    cut = replace(whole, settings={"passes": len(errors)})
-    early, final, theirs = whole_fits([cut, whole, rival], options.repeats)
-    note = "" if errors[-1] <= goal else "does not reach LIBMF's error"
-    yield Row(f"fit(X) to LIBMF's error, {work}", early, theirs, comparable=False, note=note)
-    yield Row(f"fit(X) to its end, {work}", final, theirs, comparable=False, note=note)
+        work = f"Whole fit, {size} x {size}, condition number 100, {thread_label(threads)}"
+        yield versus(work, figures, comparable=False, note=note)
 
 
 def two_threads(options: Options) -> Iterator[Row]:
@@ -222,7 +163,7 @@ def two_threads(options: Options) -> Iterator[Row]:
     for two, counts in races:
         figures = one_more_pass([two, replace(two, name="1 thread", threads=1)], counts, options.repeats)
         work = f"{two.name} on 2 threads, {problem.name}, rank {two.settings['rank']}"
-        yield _versus(work, figures)
+        yield versus(work, figures)
 
 
 def scaling(options: Options) -> Iterator[Row]:
@@ -240,7 +181,7 @@ def scaling(options: Options) -> Iterator[Row]:
             for one, figure in zip(contenders, per_entry, strict=True)
         ]
         for shape, small in zip(shapes, figures[1:], strict=True):
-            work = f"Ten times the entries in {shape}, rank {rank}, {_threads(threads)}"
+            work = f"Ten times the entries in {shape}, rank {rank}, {thread_label(threads)}"
             yield Row(work, figures[0], small)
 
 
@@ -266,7 +207,7 @@ def jester_table(options: Options) -> Iterator[Row]:
         seconds, _ = stopwatch(
             partial(subprocess.run, command, env=places, stdout=sys.stderr, check=True), threads
         )
-    yield Row(f"The Jester table, {_threads(threads)}", Figure("the command", seconds, "s"))
+    yield Row(f"The Jester table, {thread_label(threads)}", Figure("the command", seconds, "s"))
 
 
 def other_solvers(options: Options) -> Iterator[Row]:
@@ -289,7 +230,7 @@ def surprise_pass(options: Options) -> Iterator[Row]:
     problem, rank = _jester(options), max(options.ranks)
     rival = problem.contender("Surprise", peers.surprise_svd, problem.train, 1, rank=rank, ridge=0.1)
     figures = one_more_pass(options.lineup(problem.scaled_sgd(rank, 1), rival), (2, 10), options.repeats)
-    yield _versus(f"Scaled-SGD pass, {problem.name}, rank {rank}, 1 thread", figures)
+    yield versus(f"Scaled-SGD pass, {problem.name}, rank {rank}, 1 thread", figures)
 
 
 def predict(options: Options) -> Iterator[Row]:
@@ -307,7 +248,7 @@ def predict(options: Options) -> Iterator[Row]:
         for one, samples in zip(contenders, seconds, strict=True)
     )
     for pair in [[ours, rival] for rival in rivals] or [[ours]]:
-        yield _versus(f"predict, {problem.name}, rank {rank}", pair)
+        yield versus(f"predict, {problem.name}, rank {rank}", pair)
     yield Row(f"predict with return_std, {problem.name}, rank cap {rank}", with_std)
 
 
@@ -332,7 +273,7 @@ def import_time(options: Options) -> Iterator[Row]:
     figures = [
         Figure(m, median(taken), "s", samples=taken) for m, taken in zip(modules, seconds, strict=True)
     ]
-    yield _versus("Start Python and import", figures)
+    yield versus("Start Python and import", figures)
 
 
 def limits(options: Options) -> Iterator[Row]:
@@ -348,7 +289,7 @@ def limits(options: Options) -> Iterator[Row]:
         a, b, product = np.ones((3, size, size), dtype)
         for threads in options.threads:
             figure = rate(partial(np.matmul, a, b, out=product), 2 * size**3, "GFLOP/s", threads)
-            yield Row(f"Matrix product, {dtype}, {_threads(threads)}", figure)
+            yield Row(f"Matrix product, {dtype}, {thread_label(threads)}", figure)
     source, copy = np.ones((2, options.size(500_000_000)), np.uint8)
     yield Row(
         "Copy, read and written, 1 thread", rate(partial(np.copyto, copy, source), 2 * len(copy), "GB/s", 1)
@@ -367,16 +308,20 @@ def _variant(case: Callable[..., Iterator[Row]], difference: str, **changes: Any
 _on_large = partial(_variant, difference="on 10 million entries with skewed counts", source=_large)
 
 CASES: dict[str, Case] = {
+    "race": races.to_equal_error,
+    "curves": races.curves,
+    "set-up": races.set_up,
+    "update": races.small_updates,
+    "tall": races.tall_exact,
     "pass": libmf_pass,
     "pass-large": _on_large(libmf_pass),
-    "ridge": _variant(libmf_pass, "on Jester with LIBMF's ridge, which gives about its error", ridge=True),
+    "ridge": ridge_pass,
     "sgd": sgd_pass,
     "sgd-large": _on_large(sgd_pass),
     "table-1": table_one,
     "als": als_sweep,
     "als-large": _on_large(als_sweep),
     "conditioned": conditioned,
-    "default-fit": default_fit,
     "threads": two_threads,
     "scaling": scaling,
     "memory": peak_memory,

@@ -3,16 +3,34 @@
 import os
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pymc_complete.data.entries import Entries
 from pymc_complete.datasets import load_jester, split_entries, split_per_user
+from tools.skewed import skewed, usual_shape
 
 Split = tuple[Entries, Entries]
 
 # The lowest and highest rating of each set.
 SCALES = {"jester-1": (-10, 10), "jester-2": (-10, 10), "jester-3": (-10, 10), "movielens": (0.5, 5)}
+# The arguments of `skewed`. The last four are of kinds that no constant of ours was chosen on.
+GENERATED: dict[str, tuple[Any, ...]] = {
+    **{f"skewed-{size}M": (size * 10**6, usual_shape(size * 10**6)) for size in (1, 5, 10)},
+    "tall-3M": (3_000_000, (100_000, 500), 12, 0.7, (0.5, 1)),
+    "wide-2M": (2_000_000, (2000, 60_000), 4, 1.0, (1.2, 0.7)),
+    "even-3M": (3_000_000, (15_000, 15_000), 16, 0.35, (0, 0)),
+    "steep-2M": (2_000_000, (30_000, 8000), 3, 0.25, (1.5, 2)),
+}
+
+
+def problem(name: str) -> Split:
+    """One of the sets in `SCALES` or `GENERATED`."""
+    if name in SCALES:
+        return ratings(name)
+    train, test = (Entries.from_matrix(part, copy=False) for part in skewed(*GENERATED[name]))
+    return train, test
 
 
 def hold_out(name: str, entries: Entries, seed: int) -> Split:

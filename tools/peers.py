@@ -5,7 +5,11 @@ Each function puts the entries in the form that its library likes best, and retu
 """
 
 import contextlib
+import ctypes
 import io
+import os
+import sys
+import tempfile
 import threading
 import time
 import warnings
@@ -34,32 +38,75 @@ def libmf(
     centre: str = "none",
 ) -> Fit:
     """LIBMF's parallel SGD, without the binding's L1 penalty. `centre` is "none", "mean" or "biases"."""
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
-        warnings.simplefilter("ignore", SyntaxWarning)
-        from libmf import mf
-
+    _libmf_binding()
     baseline = _baseline(train, centre)
     rows, cols = train.rows, train.cols
     triples = np.column_stack([rows, cols, train.values - baseline(rows, cols)]).astype(np.float32)
 
     def fit() -> Predict:
-        model = mf.MF(
-            k=rank,
-            nr_iters=passes,
-            nr_threads=threads,
-            nr_bins=max(bins, 2 * threads + 1),
-            eta=step,
-            lambda_p1=0.0,
-            lambda_q1=0.0,
-            lambda_p2=ridge,
-            lambda_q2=ridge,
-            quiet=True,
-        )
+        model = _libmf_model(threads=threads, rank=rank, passes=passes, ridge=ridge, step=step, bins=bins)
         _unless_stuck(lambda: model.fit(triples))
         # The binding reads the pairs column by column, whatever their layout.
         return lambda rows, cols: model.predict(np.array([rows, cols]).T) + baseline(rows, cols)
 
     return fit
+
+
+def _libmf_binding() -> Any:
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore", SyntaxWarning)
+        from libmf import mf
+    return mf
+
+
+def _libmf_model(*, threads: int, rank: int, passes: int, ridge: float, step: float, bins: int = 20) -> Any:
+    return _libmf_binding().MF(
+        k=rank,
+        nr_iters=passes,
+        nr_threads=threads,
+        nr_bins=max(bins, 2 * threads + 1),
+        eta=step,
+        lambda_p1=0.0,
+        lambda_q1=0.0,
+        lambda_p2=ridge,
+        lambda_q2=ridge,
+        quiet=True,
+    )
+
+
+class _LibmfProblem(ctypes.Structure):
+    _fields_ = (("m", ctypes.c_int), ("n", ctypes.c_int), ("nnz", ctypes.c_longlong), ("R", ctypes.c_void_p))
+
+
+def libmf_errors(train: Entries, test: Entries, *, centre: str, **settings: Any) -> np.ndarray:
+    """The RMSE on `test` after each pass, from the table that LIBMF prints. Infinite once it diverges."""
+    library, baseline = _libmf_binding().mf, _baseline(train, centre)
+    options = _libmf_model(**settings)._options
+    options.quiet = False
+    nodes = [
+        np.rec.fromarrays([part.rows, part.cols, part.values - baseline(part.rows, part.cols)], "i4,i4,f4")
+        for part in (train, test)
+    ]
+    problems = [ctypes.byref(_LibmfProblem(*train.shape, len(part), part.ctypes.data)) for part in nodes]
+    library.mf_train_with_validation.restype = ctypes.c_void_p
+
+    def fit() -> None:
+        library.mf_destroy_model(
+            ctypes.byref(ctypes.c_void_p(library.mf_train_with_validation(*problems, options)))
+        )
+
+    with tempfile.TemporaryFile() as printed:
+        sys.stdout.flush()
+        stdout = os.dup(1)
+        os.dup2(printed.fileno(), 1)
+        try:
+            with contextlib.suppress(TimeoutError):  # It has printed every pass by then.
+                _unless_stuck(fit)
+        finally:
+            os.dup2(stdout, 1)
+            os.close(stdout)
+        printed.seek(0)
+        return np.nan_to_num([float(line.split()[2]) for line in printed.readlines()[1:]], nan=np.inf)
 
 
 def _unless_stuck(work: Callable[[], None]) -> None:
@@ -201,7 +248,6 @@ def _trainset(train: Entries) -> Any:
 
 PEERS: dict[str, Callable[..., Fit]] = {
     "libmf": libmf,
-    "libmf-32x20": libmf,  # Held to rank 32 and 20 passes, for the race against `fit(X)`.
     "cmfrec": cmfrec,
     "surprise-svd": surprise_svd,
     "surprise-knn": surprise_knn,

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 
 RANK = 8
-NOISE = 0.5  # The signal's standard deviation is 1.
 _BLOCK = 1_000_000  # Entries made at once.
 _TEST_SHARE = 0.01
 
@@ -14,23 +13,30 @@ def usual_shape(n_entries: int) -> tuple[int, int]:
     return n_entries // 100, max(n_entries // 500, 1000)
 
 
-def skewed(n_entries: int, shape: tuple[int, int]) -> tuple[sparse.csr_array, sparse.csr_array]:
+def skewed(
+    n_entries: int,
+    shape: tuple[int, int],
+    rank: int = RANK,
+    noise: float = 0.5,
+    sigmas: tuple[float, float] = (1, 1.5),
+) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Exactly `n_entries` float32 training entries, and a hundredth as many others to test on.
 
-    The chance of a cell is the product of log-normal weights, with sigma 1 for rows and 1.5 for columns.
+    The chance of a cell is the product of log-normal weights, with `sigmas` for rows and for columns.
+    The signal's standard deviation is 1.
     """
     rng = np.random.default_rng(0)
-    left, right = ((rng.standard_normal((size, RANK)) / RANK**0.25).astype(np.float32) for size in shape)
-    col_weights = rng.lognormal(0, 1.5, shape[1])
+    left, right = ((rng.standard_normal((size, rank)) / rank**0.25).astype(np.float32) for size in shape)
+    col_weights = rng.lognormal(0, sigmas[1], shape[1])
     n_blocks = -(-n_entries // _BLOCK)
     trains: list[sparse.csr_array] = []
     tests: list[sparse.csr_array] = []
     for block, factors in enumerate(np.array_split(left, n_blocks)):
         n_train = (n_entries + block) // n_blocks
         n_cells = n_train + round(_TEST_SHARE * n_train)
-        rows, cols = _cells(rng, rng.lognormal(0, 1, len(factors)), col_weights, n_cells)
+        rows, cols = _cells(rng, rng.lognormal(0, sigmas[0], len(factors)), col_weights, n_cells)
         values = np.einsum("ij,ij->i", factors.take(rows, 0), right.take(cols, 0))
-        values += NOISE * rng.standard_normal(n_cells, dtype=np.float32)
+        values += noise * rng.standard_normal(n_cells, dtype=np.float32)
         known = _choose(rng, n_cells, n_train)
         for blocks, kept in (trains, known), (tests, ~known):
             blocks.append(

@@ -43,7 +43,6 @@ _LIBMF: SearchSpace = {
 }
 GRIDS: dict[str, SearchSpace] = {
     "libmf": _LIBMF | {"rank": _RANKS, "passes": _PASSES},
-    "libmf-32x20": _LIBMF | {"rank": (32,), "passes": (20,)},
     "cmfrec": {
         "ridge": _steps(1, 2000),
         "weighted": (False, True),

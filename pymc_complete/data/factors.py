@@ -26,9 +26,9 @@ class Factors(NamedTuple):
         factor = (self.left, self.right)[side]
         if self.biases is None:
             return factor
-        extra = np.ones((len(factor), 2), dtype=factor.dtype)
-        extra[:, side] = self.biases[side]
-        return np.hstack([factor, extra])
+        joined = np.empty((len(factor), self.rank + 2), dtype=factor.dtype)
+        joined[:, :-2], joined[:, side - 2], joined[:, -1 - side] = factor, self.biases[side], 1
+        return joined
 
     @classmethod
     def split(cls, left: np.ndarray, right: np.ndarray, rank: int, offset: float, biased: bool) -> "Factors":

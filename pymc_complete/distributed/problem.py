@@ -20,6 +20,8 @@ from pymc_complete.solvers.protocols import WorkspaceOptions
 class Distributed:
     """A `Problem`, for one fit."""
 
+    is_local = False
+
     def __init__(
         self,
         cluster: Cluster,

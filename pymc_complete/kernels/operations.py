@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_complete.kernels.builds import kernels_for, threads_for
+from pymc_complete.kernels.builds import graph, kernels_for, threads_for
 from pymc_complete.kernels.compress import count_places
 from pymc_complete.kernels.layout import Blocks, CompressedMatrix, aligned_zeros, entry_type, padded
 
@@ -106,6 +106,17 @@ def column_counts(by_row: CompressedMatrix, n_cols: int) -> NDArray[np.int64]:
     counts = count_places(by_row.indices, n_cols)
     assert counts is not None
     return counts.sum(axis=0)
+
+
+def some_columns(by_row: CompressedMatrix, wanted: np.ndarray, counts: NDArray[np.int64]) -> CompressedMatrix:
+    """The `wanted` columns, which are distinct and in order, as CSC. `counts` is of all the columns."""
+    marks, places = np.zeros(len(counts), np.uint8), np.empty(counts[wanted].sum(), np.int64)
+    marks[wanted] = 1
+    places = places[: graph.find_in_columns(by_row.indices, marks, places)]
+    places = places[np.argsort(by_row.indices[places], kind="stable")]
+    starts = np.append(np.searchsorted(by_row.indices[places], wanted), len(places))
+    rows = np.searchsorted(by_row.indptr, places, side="right") - 1
+    return CompressedMatrix(starts, rows.astype(np.int32), by_row.values[places])
 
 
 class Survey(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pymc_complete._utils.blas import single_threaded_blas
 from pymc_complete._utils.warn import warn
 from pymc_complete.data.entries import Entries
 from pymc_complete.data.factors import Factors
@@ -12,6 +13,7 @@ from pymc_complete.data.ids import UNKNOWN
 from pymc_complete.kernels.builds import set_up_on
 from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.model.options import FitOptions
+from pymc_complete.model.small_update import is_small, small_update
 from pymc_complete.model.starts import start_from
 from pymc_complete.model.state import State
 from pymc_complete.model.training import train
@@ -33,8 +35,7 @@ def folded_in(state: State, entries: Entries, threads: int) -> State:
         entries.row_axis, cols, entries.row_positions()[known], places[known], entries.values[known], "error"
     ).lines
     inference, factors = state.inference(threads), state.factors
-    if np.abs(lines.values).max(initial=0) > float(np.finfo(factors.left.dtype).max) / 1e3:
-        raise ValueError(f"the new values are too large for a model in {factors.left.dtype}")
+    _check_size(lines.values, factors)
     means, posterior = inference.fold_in(lines)
     new = posterior.scaler.inverse_transform(
         Factors.split(means, means[:0], factors.rank, 0.0, True), factors.left.dtype
@@ -81,6 +82,11 @@ def updated(
         callback=callback,
         progress=progress,
     )
+    if max_iter is None and tol and callback is None and is_small(state, len(newer)):
+        _check_size(newer.values, factors)
+        with single_threaded_blas():
+            if (moved := small_update(state, newer)) is not None:
+                return moved
     with set_up_on(options.threads):
         entries = Entries._of(*state.axes, state.known).merged(newer)
         problem = LocalProblem(entries)
@@ -91,6 +97,11 @@ def updated(
             start = start._replace(factors=_with_new_lines(state, entries, start.factors, options.threads))
         after_pass = callback and (lambda so_far: callback(so_far._replace(solver=state.solver)))
         return train(problem, options, start, began=began, callback=after_pass)._replace(solver=state.solver)
+
+
+def _check_size(values: np.ndarray, factors: Factors) -> None:
+    if np.abs(values).max(initial=0) > float(np.finfo(factors.left.dtype).max) / 1e3:
+        raise ValueError(f"the new values are too large for a model in {factors.left.dtype}")
 
 
 def _with_new_lines(state: State, entries: Entries, factors: Factors, threads: int) -> Factors:

@@ -43,7 +43,8 @@ class Model:
         for side, counts in enumerate(state.counts):
             joined = factors.joined(side)
             sides.append(padded(joined, n=len(joined) + 1))
-            sides[side][np.append(counts == 0, True), : joined.shape[1]] = state.average(side)
+            empty = np.append(np.flatnonzero(counts == 0), len(counts))
+            sides[side][empty, : joined.shape[1]] = state.average(side, sides[side][:-1])
         laid_out = Factors.split(
             sides[0][:-1], sides[1][:-1], factors.rank, factors.offset, bool(factors.biases)
         )
@@ -255,8 +256,10 @@ class Model:
     ) -> Self:
         """Add the entries of `X`, which may bring new rows and columns, and go on fitting from here.
 
-        A new value for a known cell replaces the old. Options are as in `fit`, but by default the
-        paper's solvers make at most 20 passes. If the update raises, the model is as it was.
+        A new value for a known cell replaces the old. A few entries move only their own rows and columns,
+        and leave `history` as it is. More entries, or `max_iter`, `tol=0` or a `callback`, make whole passes.
+        Options are as in `fit`, but by default the paper's solvers make at most 20 passes.
+        If the update raises, the model is as it was.
         """
         on_state = (lambda state: callback(Model(state))) if callable(callback) else callback
         newer = Entries.from_matrix(X)

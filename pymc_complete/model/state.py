@@ -7,7 +7,8 @@ import numpy as np
 
 from pymc_complete.data.factors import Factors, Pair
 from pymc_complete.data.ids import IdIndex
-from pymc_complete.kernels.layout import CompressedMatrix
+from pymc_complete.kernels.layout import CompressedMatrix, padded
+from pymc_complete.kernels.operations import column_sums
 from pymc_complete.solvers import Solver
 from pymc_complete.solvers.bayes.inference import Inference
 from pymc_complete.solvers.posterior import Posterior, scaled_means
@@ -29,18 +30,24 @@ class State(NamedTuple):
     history: list[Pass]
     stop_reason: str | None
     average_row: np.ndarray | None = None  # If the rows were folded in: that of the rows that were fitted.
+    pending: int = 0  # The entries that small updates have taken in since the last whole passes.
 
-    def average(self, side: int) -> np.ndarray:
-        """The mean of one side's joined vectors, over the fitted lines with entries."""
+    def average(self, side: int, laid_out: np.ndarray | None = None) -> np.ndarray:
+        """The mean of one side's joined vectors, over the fitted lines with entries. They may come padded."""
         if side == 0 and self.average_row is not None:
             return self.average_row
-        return self.factors.joined(side).mean(axis=0, dtype=np.float64, where=self.counts[side][:, None] > 0)
+        factors, used = self.factors, self.counts[side] > 0
+        sums = column_sums(padded(factors.joined(side)) if laid_out is None else laid_out, used, 1)[0]
+        return sums[: factors.rank + 2 * bool(factors.biases)] / np.count_nonzero(used)
+
+    def posterior_or_stand_in(self) -> Posterior:
+        return self.posterior or self.solver._stand_in_posterior(
+            self.factors, self.counts, self.history[-1].rmse
+        )
 
     def inference(self, threads: int) -> Inference:
-        posterior = self.posterior
-        if posterior is None:
-            posterior = self.solver._stand_in_posterior(self.factors, self.counts, self.history[-1].rmse)
-        elif self.known is None:
+        posterior = self.posterior_or_stand_in()
+        if self.known is None:
             posterior = posterior._replace(derived=None)
 
         def lines(side: int, positions: np.ndarray) -> CompressedMatrix:

@@ -57,6 +57,7 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
         "history": [{key: getattr(one, key) for key in _PASS_KEYS} for one in state.history],
         "undone": [n_pass for n_pass, one in enumerate(state.history) if one.undone],
         "stop_reason": state.stop_reason,
+        "pending": state.pending,
     }
     for side, (what, axis) in enumerate(zip(_SIDES, state.axes, strict=True)):
         arrays[f"{what}_counts"] = state.counts[side]
@@ -230,4 +231,5 @@ def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
         history=_history(header),
         stop_reason=header["stop_reason"],
         average_row=floats("average_row", rank + 2 * bool(biases)) if "average_row" in arrays else None,
+        pending=whole_number("pending", header.get("pending", 0), 0),
     )

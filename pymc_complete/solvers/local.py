@@ -12,6 +12,8 @@ from pymc_complete.solvers.protocols import WorkspaceOptions
 class LocalProblem:
     """A `Problem`. `borrowed` entries share memory with the user's matrix."""
 
+    is_local = True
+
     def __init__(self, entries: Entries, borrowed: bool = False) -> None:
         self.axes, self.dtype = (entries.row_axis, entries.col_axis), entries.values.dtype
         self.summary, self._lines, self._borrowed = Summary.of(entries), entries.lines, borrowed

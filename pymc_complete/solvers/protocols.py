@@ -55,8 +55,9 @@ class WorkspaceOptions:
 
 
 class Problem(Protocol):
-    """Known entries, wherever they are kept. A run asks for one arrangement of them."""
+    """Known entries, wherever they are kept. A run asks for one arrangement of them, unless they are local."""
 
+    is_local: bool
     axes: tuple[IdIndex, IdIndex]
     summary: Summary
     dtype: np.dtype

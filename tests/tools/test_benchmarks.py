@@ -72,11 +72,11 @@ def test_search_finds_the_minimum():
 
 def test_separate_runs_merge(tmp_path, capsys):
     file = tmp_path / "speed.json"
-    for names in (["als", "default-fit"], ["pass", "als"]):
+    for names in (["als", "table-1"], ["pass", "als"]):
         assert benchmark.main([*names, *QUICK, "--json", str(file)]) == 0
     assert [result["case"] for result in json.loads(file.read_text()).values()] == [
         "als",
-        "default-fit",
+        "table-1",
         "pass",
     ]
     table = capsys.readouterr().out

@@ -10,9 +10,10 @@ import numpy as np
 from pymc_complete.data.summary import Summary
 
 LARGEST_RANK = 126
-_FIRST_RANK = 30  # With the two biases, a row then fills whole cache lines.
+FIRST_RANK = 30  # With the two biases, a row then fills whole cache lines.
 _FIRST_RANK_IF_LARGE, _LARGE = 14, 5_000_000  # Past so many entries, a low rank is worth finding out cheaply.
 _DEAD, _STRONG = 3e-3, 1.0  # Strengths.
+_NOISE_ALONE, _GAP = 0.03, 100.0  # After Scaled-SGD: the strength that noise leaves, and a steep fall.
 _RETRY = 0.1  # Once the noise has fallen this far, directions that it hid may show.
 
 
@@ -29,7 +30,7 @@ class RankSearch:
     def start(self, rank: int | None) -> None:
         """From nothing, or from factors of this rank."""
         if rank is None:
-            self.next_rank = min(self.cap, _FIRST_RANK_IF_LARGE if self._n_known > _LARGE else _FIRST_RANK)
+            self.next_rank = min(self.cap, _FIRST_RANK_IF_LARGE if self._n_known > _LARGE else FIRST_RANK)
         elif rank > LARGEST_RANK:
             raise ValueError(f'init has rank {rank}, but "bayes" goes up to {LARGEST_RANK}')
         elif rank > self.cap:
@@ -58,3 +59,9 @@ class RankSearch:
 
 def count_alive(strengths: np.ndarray) -> int:
     return int(np.count_nonzero(strengths > _DEAD))
+
+
+def rank_at_gap(strengths: np.ndarray) -> int:
+    """The number of directions above the first steep fall to what noise gives, or all of them."""
+    gaps = (strengths[1:] < _NOISE_ALONE) & (strengths[:-1] > _GAP * strengths[1:])
+    return int(gaps.argmax()) + 1 if gaps.any() else len(strengths)

@@ -10,14 +10,16 @@ from pymc_complete.kernels.layout import padded
 from pymc_complete.solvers.bayes.moments import HalfSweepInputs, MomentLayout
 from pymc_complete.solvers.bayes.noise import Noise
 from pymc_complete.solvers.bayes.priors import Priors
-from pymc_complete.solvers.bayes.rank_search import RankSearch, count_alive
+from pymc_complete.solvers.bayes.rank_search import RankSearch, count_alive, rank_at_gap
 from pymc_complete.solvers.bayes.short_side import ShortSide
 from pymc_complete.solvers.posterior import Posterior, SidePosterior
 from pymc_complete.solvers.protocols import Problem, TallSide
 from pymc_complete.solvers.run import Cost, Pass, RunOptions, Start
 
 _SETTLED, _CONVERGED = 2e-3, 5e-5  # Mean squared changes of the predictions in a sweep, over the noise.
+_CONVERGED_IF_TAKEN_OVER = 2e-5  # Fewer sweeps have gone to the priors and precisions by then.
 _SINGLE_PRECISION_NOISE = 1e-3
+_REVIVAL = 1.5
 
 
 class Variational:
@@ -34,7 +36,7 @@ class Variational:
         self.short = ShortSide(summary, options.threads)
         self.noise, self.search = noise, search
         self.rng, self.swept = np.random.default_rng(options.seed), False
-        self.residuals, self.change = np.empty(0), math.inf
+        self.residuals, self.change, self.least_change = np.empty(0), math.inf, _CONVERGED
 
     def start(self, start: Start | None, dtype: np.dtype) -> None:
         """Start from nothing, from bare factors, or from an earlier fit."""
@@ -62,6 +64,22 @@ class Variational:
             self.search.resume(start.n_known, posterior.noise)
         short.set_moments(layout, layout.outer(means[short.side]) + layout.pack(covariances[short.side]))
         self.priors = Priors(list(map(np.add, self._signals(by_entries=False), covariances)))
+
+    def take_over(self, start: Start, dtype: np.dtype) -> None:
+        """Go on from Scaled-SGD, whose cruder model all but kills weak directions that this one can use.
+
+        If the spectrum ends in a gap there are none. Otherwise they grow to what new directions are offered.
+        """
+        self.start(start, dtype)
+        self.least_change = _CONVERGED_IF_TAKEN_OVER
+        rank, (maps, strengths) = start.factors.rank, self._principal_axes()
+        self.search.tried(rank, self.noise.variance)
+        self._keep(maps, kept := rank_at_gap(strengths))
+        if kept == rank:
+            rows, cols = (np.diag(moment)[:rank] for moment in self.priors.second_moments)
+            growth = _REVIVAL * np.sqrt(self.noise.variance / rank / (rows * cols))
+            stretch = np.diag(np.append(np.sqrt(np.maximum(growth, 1)), [1, 1]))
+            self._rebase((stretch, stretch))
 
     def cost(self) -> Cost:
         return Cost(self.tall.squared_error(self.short.means) / self.summary.n_known)
@@ -91,7 +109,7 @@ class Variational:
         return cost
 
     def converged(self) -> bool:
-        return self.change < _CONVERGED and self.search.next_rank is None
+        return self.change < self.least_change and self.search.next_rank is None
 
     def result(self, final: bool) -> tuple[Factors, Posterior]:
         tall, short = self.tall, self.short

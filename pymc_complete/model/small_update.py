@@ -1,0 +1,207 @@
+"""A few new entries move only their own rows and columns, by one step of an extended Kalman filter.
+
+A line's vector z has the covariance S = (C0^-1 + sum of w w' / noise)^-1, from its prior C0 and the
+vectors w across its other entries. For new entries a and b, with residuals e,
+
+    K_ab = [same row] w_a' S_row w_b + [same column] z_a' S_col z_b + [a = b] (noise + tr(S_row S_col))
+
+and a row moves by S_row times the sum of w_a (K^-1 e)_a over its new entries; a column likewise.
+For a cell that was known, e is the change of its value.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_complete.data.entries import Entries
+from pymc_complete.data.factors import Factors, Pair
+from pymc_complete.kernels.layout import CompressedMatrix
+from pymc_complete.kernels.operations import some_columns
+from pymc_complete.model.state import State
+from pymc_complete.solvers.bayes.moments import MomentLayout
+from pymc_complete.solvers.posterior import Posterior, SidePosterior
+
+_MOST_PENDING = 0.05  # Of the entries. Then whole passes bring the other lines and the priors up to date.
+_MOST_NUMBERS = 1 << 25  # In the covariances.
+_LONG = 16  # A line with so many entries for each unknown has nearly the average line's Hessian.
+_LEAST_NOISE = 1e-10
+
+
+def is_small(state: State, n_new: int) -> bool:
+    """Whether `n_new` entries are few enough, both now and since the last whole passes."""
+    n_known = int(state.counts[0].sum())
+    most = min(n_known / 100, math.sqrt(n_known), _MOST_NUMBERS / (state.factors.rank + 2) ** 2)
+    return 0 < n_new <= most and state.pending + n_new <= _MOST_PENDING * n_known
+
+
+class _Side(NamedTuple):
+    """Rows or columns, with any new ones."""
+
+    vectors: np.ndarray  # Every line's z, in the user's units.
+    unit: np.ndarray  # What each component is divided by in the posterior's units.
+    counts: np.ndarray  # Before the update.
+    posterior: SidePosterior
+    touched: np.ndarray  # The lines with new entries, in order.
+    of_entry: np.ndarray  # Each new entry's line, as a place in `touched`.
+
+    def scaled(self, positions: np.ndarray) -> np.ndarray:
+        return self.vectors[positions] / self.unit
+
+    def weighted(self, positions: np.ndarray) -> np.ndarray:
+        return self.scaled(positions) * np.sqrt(self.posterior.precisions[positions])[:, None]
+
+
+def small_update(state: State, newer: Entries) -> State | None:
+    """The state with the `newer` entries taken in, or None if the step overflows."""
+    assert state.known is not None
+    axes = state.axes[0].extended(newer.row_axis), state.axes[1].extended(newer.col_axis)
+    rows, cols = (
+        axes[0].place(newer.row_axis)[newer.row_positions()],
+        axes[1].place(newer.col_axis)[newer.indices],
+    )
+    order = np.lexsort((cols, rows))
+    cells, values = (rows[order], cols[order]), newer.values[order]
+    known = state.known._replace(
+        indptr=_lengthened(state.known.indptr, axes[0].size + 1, state.known.indptr[-1])
+    )
+    places, replaced = _locate(known, cells)
+    posterior = state.posterior_or_stand_in()
+    sides = [_side(state, posterior, side, axes[side].size, cells[side]) for side in (0, 1)]
+
+    with np.errstate(all="ignore"):
+        vectors = [side.scaled(positions) for side, positions in zip(sides, cells, strict=True)]
+        errors = (values.astype(np.float64) - state.factors.offset) / posterior.scaler.scale
+        errors -= np.einsum("ij,ij->i", *vectors)
+        changes = np.subtract(values[replaced], known.values[places[replaced]], dtype=np.float64)
+        errors[replaced] = changes / posterior.scaler.scale
+        noise = max(posterior.noise, _LEAST_NOISE)
+        hessians = [_hessians(known, sides, side, cells, replaced) for side in (0, 1)]
+        covariances = [_covariances(sides[side], side, hessians[side], noise) for side in (0, 1)]
+        _kalman_step(sides, covariances, vectors, errors, noise)
+    if not all(np.isfinite(side.vectors[side.touched]).all() for side in sides):
+        return None
+
+    if state.posterior is not None:
+        new_rows, new_cols = (_with_moments(sides, side, hessians[side], cells, noise) for side in (0, 1))
+        state = state._replace(posterior=posterior._replace(sides=(new_rows, new_cols)))
+    counts = [
+        side.counts + np.bincount(own[~replaced], minlength=len(side.counts))
+        for side, own in zip(sides, cells, strict=True)
+    ]
+    old = state.factors
+    return state._replace(
+        factors=Factors.split(
+            sides[0].vectors, sides[1].vectors, old.rank, old.offset, old.biases is not None
+        ),
+        axes=axes,
+        counts=(counts[0], counts[1]),
+        known=CompressedMatrix(
+            np.append(0, np.cumsum(counts[0])),
+            _spliced(known.indices, places, replaced, cells[1]),
+            _spliced(known.values, places, replaced, values),
+        ),
+        pending=state.pending + len(values),
+    )
+
+
+def _lengthened(array: np.ndarray, size: int, fill: object) -> np.ndarray:
+    """A copy, with `fill` in the added places."""
+    longer = np.empty((size, *array.shape[1:]), array.dtype)
+    longer[: len(array)], longer[len(array) :] = array, fill
+    return longer
+
+
+def _locate(known: CompressedMatrix, cells: Pair) -> Pair:
+    """Where each cell belongs among the entries, and whether it is there already."""
+    starts, stops = known.indptr[cells[0]], known.indptr[cells[0] + 1]
+    spans = zip(starts, stops, cells[1], strict=True)
+    places = starts + [known.indices[start:stop].searchsorted(col) for start, stop, col in spans]
+    return places, (places < stops) & (known.indices.take(places, mode="clip") == cells[1])
+
+
+def _spliced(old: np.ndarray, places: np.ndarray, replaced: np.ndarray, new: np.ndarray) -> np.ndarray:
+    pieces: list[np.ndarray] = []
+    start = 0
+    for k, place in enumerate(places.tolist()):
+        pieces += old[start:place], new[k : k + 1]
+        start = place + replaced[k]
+    return np.concatenate([*pieces, old[start:]])
+
+
+def _side(state: State, posterior: Posterior, side: int, size: int, positions: np.ndarray) -> _Side:
+    """New lines start as the average one."""
+    factors, own, scale = state.factors.with_biases(), posterior.sides[side], posterior.scaler.scale
+    unit = np.array([scale**0.5] * factors.rank + [1.0, 1.0])
+    unit[side - 2] = scale
+    vectors = factors.joined(side)  # A copy.
+    if size > len(vectors):
+        vectors = _lengthened(vectors, size, state._replace(factors=factors).average(side))
+    own = own._replace(precisions=_lengthened(own.precisions, size, 1))
+    counts = _lengthened(state.counts[side], size, 0)
+    return _Side(vectors, unit, counts, own, *np.unique(positions, return_inverse=True))
+
+
+def _hessians(
+    known: CompressedMatrix, sides: list[_Side], side: int, cells: Pair, replaced: np.ndarray
+) -> np.ndarray:
+    """Each touched line's sum of w w', over the entries that stay."""
+    own, other = sides[side], sides[1 - side]
+    counts = own.counts[own.touched]
+    hessians = counts[:, None, None] * other.posterior.second_moment
+    short = np.flatnonzero((counts > 0) & (counts <= _LONG * len(own.unit)))
+    if len(short):
+        lines = (
+            some_columns(known, own.touched[short], own.counts) if side else known.take(own.touched[short])
+        )
+        for k, across in zip(short, np.split(lines.indices, lines.indptr[1:-1]), strict=True):
+            if len(gone := cells[1 - side][replaced & (own.of_entry == k)]):
+                across = np.setdiff1d(across, gone)
+            w = other.weighted(across)
+            hessians[k] = w.T @ w
+    return hessians
+
+
+def _covariances(own: _Side, side: int, hessians: np.ndarray, noise: float) -> np.ndarray:
+    """As (I + C0 H)^-1 C0, since C0 has no inverse: each z holds a 1."""
+    second_moment = own.posterior.second_moment
+    mean = second_moment[-1 - side]
+    prior = second_moment - np.outer(mean, mean) / mean[-1 - side]
+    weights = own.posterior.precisions[own.touched, None, None].astype(np.float64) / noise
+    return np.linalg.solve(np.eye(len(prior)) + prior @ hessians * weights, prior[None])
+
+
+def _kalman_step(
+    sides: list[_Side],
+    covariances: list[np.ndarray],
+    vectors: list[np.ndarray],
+    errors: np.ndarray,
+    noise: float,
+) -> None:
+    by_entry = [covariance[side.of_entry] for side, covariance in zip(sides, covariances, strict=True)]
+    precisions = [side.posterior.precisions[side.touched[side.of_entry]].astype(np.float64) for side in sides]
+    K = np.diag(noise / (precisions[0] * precisions[1]) + np.einsum("aij,aij->a", *by_entry))
+    gains = [np.einsum("aij,aj->ai", by_entry[side], vectors[1 - side]) for side in (0, 1)]
+    for side, own in enumerate(sides):
+        K += (own.of_entry[:, None] == own.of_entry) * (gains[side] @ vectors[1 - side].T)
+    weights = np.linalg.solve(K, errors)
+    for own, gain in zip(sides, gains, strict=True):
+        moves = np.zeros((len(own.touched), len(own.unit)))
+        np.add.at(moves, own.of_entry, gain * weights[:, None])
+        own.vectors[own.touched] += moves * own.unit
+
+
+def _with_moments(
+    sides: list[_Side], side: int, hessians: np.ndarray, cells: Pair, noise: float
+) -> SidePosterior:
+    """A side's posterior, with the touched lines' E[z z'] renewed if it keeps them."""
+    own, posterior = sides[side], sides[side].posterior
+    if posterior.moments is None:
+        return posterior
+    layout, w = MomentLayout(len(own.unit) - 2, np.float64), sides[1 - side].weighted(cells[1 - side])
+    np.add.at(hessians, own.of_entry, w[:, :, None] * w[:, None])
+    moments = _lengthened(posterior.moments, len(own.counts), layout.pack(posterior.second_moment))
+    moments[own.touched] = layout.outer(own.scaled(own.touched)) + layout.pack(
+        _covariances(own, side, hessians, noise)
+    )
+    return posterior._replace(moments=moments)
