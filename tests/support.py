@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pymc_complete.datasets import make_low_rank, relative_error
+import pymc_complete as mc
+from pymc_complete.datasets import make_low_rank, relative_error, rmse, split_entries
 from pymc_complete.solvers import SOLVERS
+from tools.skewed import skewed
 
 ROOT = Path(__file__).parent.parent
 PAPERS_SIX = [name for name in SOLVERS if name != "bayes"]
@@ -53,3 +55,19 @@ def held_out_error(model, test):
 
 def run_python(code, cwd=None):
     return subprocess.run([sys.executable, "-c", code], cwd=cwd, capture_output=True, text=True, timeout=120)
+
+
+@cache
+def ratings_like(n_entries, shape, rank=4, noise=0.5, level=0.0, bias=0.0):
+    """Training and test entries with skewed counts. Without `level` and `bias`, the signal is about 1."""
+    rng, parts = np.random.default_rng(2), skewed(n_entries + n_entries // 10, shape, rank, noise)
+    entries = mc.Entries.from_matrix(parts[0] + parts[1])
+    shifts = level + bias * (
+        rng.standard_normal(shape[0])[entries.rows] + rng.standard_normal(shape[1])[entries.cols]
+    )
+    entries = mc.Entries(entries.rows, entries.cols, entries.values + shifts, shape)
+    return split_entries(entries, 0.1, random_state=0)
+
+
+def held_out_rmse(model, test):
+    return rmse(test.values, model.predict(test.rows, test.cols))

@@ -87,3 +87,7 @@ class Summary(NamedTuple):
                     f"{rows} rows and {cols} columns have fewer known entries than the rank, {rank}, "
                     'which cannot determine them; use a ridge, or the solver "bayes"'
                 )
+
+
+def mean_and_deviation(values: np.ndarray) -> tuple[float, float]:
+    return survey(values)[2:]

@@ -8,11 +8,11 @@ from distributed import Future
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pymc_complete.data.summary import Summary
+from pymc_complete.data.summary import Summary, mean_and_deviation
 from pymc_complete.distributed.bands import stacked
 from pymc_complete.distributed.tasks import Cluster
 from pymc_complete.kernels.layout import CompressedMatrix
-from pymc_complete.kernels.operations import column_counts, survey
+from pymc_complete.kernels.operations import column_counts
 
 _CHUNK = 1 << 20
 
@@ -39,7 +39,7 @@ def summarise(cluster: Cluster, bands: list[Future], tall: int, across: int) -> 
 
 
 def _count(band: CompressedMatrix, across: int) -> _Census:
-    moments = survey(band.values)[2:] if len(band.values) else (0.0, 0.0)
+    moments = mean_and_deviation(band.values) if len(band.values) else (0.0, 0.0)
     counts = column_counts(band, across)
     return _Census(band.counts(), counts, *moments, _ties(band, counts))
 

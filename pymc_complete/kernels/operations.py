@@ -16,8 +16,12 @@ _WINDOW = 2048
 _RUN = 4096
 
 
-def gram(
-    factor: np.ndarray, rank: int, threads: int, weights: np.ndarray | None = None
+def gram(factor: np.ndarray, rank: int, threads: int) -> NDArray[np.float64]:
+    return weighted_gram(factor, None, rank, threads)
+
+
+def weighted_gram(
+    factor: np.ndarray, weights: np.ndarray | None, rank: int, threads: int
 ) -> NDArray[np.float64]:
     """The sum of w x x' over the rows x, in float64."""
     n, width = factor.shape

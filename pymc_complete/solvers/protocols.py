@@ -55,7 +55,7 @@ class WorkspaceOptions:
 
 
 class Problem(Protocol):
-    """Known entries, wherever they are kept. A run asks for one arrangement of them, unless they are local."""
+    """Known entries, wherever they are kept. A run asks for one arrangement, unless they are local."""
 
     is_local: bool
     axes: tuple[IdIndex, IdIndex]

@@ -41,7 +41,7 @@ def test_passes_equal_the_local_ones(client, noisy, solver, options, tolerance, 
     )
 
 
-@pytest.mark.parametrize("solver", ["scaled-sgd", "sgd"])
+@pytest.mark.parametrize("solver", [mc.ScaledSGD(decay=0.9), "sgd"], ids=str)
 def test_first_step_is_the_local_one(client, noisy, solver):
     train = transposed(noisy[0])
     model = fit(frame_of(train), 3, solver, client=client, bands=2, max_iter=1)
@@ -54,6 +54,15 @@ def test_a_step_that_diverges_is_undone_and_halved(client, noisy):
     model = fit(frame_of(noisy[0]), 3, mc.SGD(step=4.0), client=client, bands=2, max_iter=1)
     assert model.history[1].step < 4
     assert model.history[1].objective < 2 * model.history[0].objective
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_a_learned_ridge_does_as_well_as_on_one_machine(client, noisy, wide):
+    train, test = map(transposed, noisy) if wide else noisy
+    options = {"rank": 12, "solver": mc.ScaledSGD(ridge="auto"), "biases": wide}
+    model, local = fit(frame_of(train), client=client, bands=2, **options), mc.fit(train, **options)
+    assert model.stop_reason == "converged"
+    assert rmse(test.values, predictions(model, test)) < 1.03 * rmse(test.values, predictions(local, test))
 
 
 def test_scaled_sgd_recovers_an_ill_conditioned_matrix(client):

@@ -10,26 +10,31 @@ from pymc_complete import Entries
 from pymc_complete.data.factors import balance
 from pymc_complete.kernels.builds import kernels_for
 from pymc_complete.kernels.layout import Blocks, SGDArguments, entry_type, padded
-from pymc_complete.kernels.operations import cut_into_blocks
+from pymc_complete.kernels.operations import column_sums, cut_into_blocks, weighted_gram
 from tests.kernels import twins
 from tests.kernels.support import assert_same_move, case, each_dtype, each_rank
 
 GRID, STEP, MU = 3, 0.02, 0.4
 
 
+def scheduled(rank, grid=GRID):
+    """Entries sorted into blocks, and the order of a pass along the grid's diagonals."""
+    rows, cols, values = (part[:160] for part in case(rank).coo)
+    i, j = rows % grid, cols % grid
+    stored, visited = np.lexsort((j, i)), np.lexsort((i, (j - i) % grid))
+    offsets = np.searchsorted((i * grid + j)[stored], np.arange(grid**2 + 1))
+    entries = list(zip(rows[stored], cols[stored], values[stored], strict=True))
+    return entries, offsets, (rows[visited], cols[visited], values[visited])
+
+
 @cache
 def worked_example(name, rank):
-    """Entries sorted into blocks, balanced factors, and the twin's pass along the grid's diagonals."""
-    problem = case(rank)
-    rows, cols, values = (part[:100] for part in problem.coo)
+    """Balanced factors, and the twin's pass."""
+    problem, (entries, offsets, visited) = case(rank), scheduled(rank)
     changes, singular = balance([F.T @ F for F in problem.factors()], np.float64)
     start = [F @ change for F, change in zip(problem.factors(), changes, strict=True)]
-    i, j = rows % GRID, cols % GRID
-    stored, visited = np.lexsort((j, i)), np.lexsort((i, (j - i) % GRID))
-    offsets = np.searchsorted((i * GRID + j)[stored], np.arange(GRID**2 + 1))
-    entries = list(zip(rows[stored], cols[stored], values[stored], strict=True))
     twin, options = (twins.sgd, {}) if name == "sgd" else (twins.scaled_sgd, {"mu": MU, "gram": "pass"})
-    expected = twin(rows[visited], cols[visited], values[visited], *start, STEP, **options)
+    expected = twin(*visited, *start, STEP, **options)
     return entries, offsets, max(problem.X.shape) / (MU * singular), start, expected
 
 
@@ -48,6 +53,54 @@ def test_block_form_matches_the_twin(name, rank, dtype, instruction_set):
         )
     assert_same_move([L[:, :rank], R[:, :rank]], expected, start)
     assert not L[:, rank:].any() and not R[:, rank:].any()
+
+
+@each_dtype
+@each_rank
+@pytest.mark.parametrize("grid", [GRID, 2])
+def test_count_scaled_pass_matches_the_twin(rank, dtype, grid, instruction_set):
+    """On a grid of two, one thread interleaves two long blocks."""
+    problem, rng = case(rank), np.random.default_rng(0)
+    entries, offsets, visited = scheduled(rank, grid)
+    blocks = Blocks(np.array(entries, entry_type(dtype)), offsets, grid)
+    start, D = problem.factors(), rng.uniform(0.5, 2, (2, rank)).astype(dtype)
+    inertias = [rng.uniform(1, 9, len(factor)).astype(dtype) for factor in start]
+    L, R = (padded(factor, dtype) for factor in start)
+    kernels_for(L).count_scaled.blocks(
+        blocks,
+        L,
+        R,
+        left_inertia=inertias[0],
+        right_inertia=inertias[1],
+        diagonals=padded(D),
+        relaxation=0.75,
+        threads=1,
+    )
+    expected = twins.count_scaled(*visited, *start, inertias, D, 0.75)
+    assert_same_move([L[:, :rank], R[:, :rank]], expected, start)
+    assert not L[:, rank:].any() and not R[:, rank:].any()
+
+
+@each_dtype
+@each_rank
+def test_shrinking_and_weighted_sums_match_numpy(rank, dtype, instruction_set):
+    rng = np.random.default_rng(rank)
+    x, (counts, inertia) = (
+        rng.standard_normal((5000, rank)).astype(dtype),
+        rng.uniform(1, 9, (2, 5000)).astype(dtype),
+    )
+    centre, a, b = terms = rng.random((3, rank)).astype(dtype)
+    factor, close = padded(x), {"rtol": 1e3 * np.finfo(dtype).eps, "atol": 1e4 * np.finfo(dtype).eps}
+    assert_allclose(
+        column_sums(factor, counts, 2)[:, :rank] / 5000, [counts @ x / 5000, counts @ x**2 / 5000], **close
+    )
+    assert_allclose(weighted_gram(factor, counts, rank, 2) / 5000, (x.T * counts) @ x / 5000, **close)
+    kernels_for(factor).count_scaled.shrink(
+        factor, counts=counts, inertia=inertia, terms=padded(terms), threads=2
+    )
+    moved = factor[:, :rank]
+    gradient = inertia[:, None] * (moved - x) + a * (moved - centre) + counts[:, None] * b * moved
+    assert_allclose(gradient, 0, **close)
 
 
 @each_rank

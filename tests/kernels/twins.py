@@ -40,6 +40,16 @@ def sgd(rows, cols, values, left, right, step, batch_size=1):
     return L, R
 
 
+def count_scaled(rows, cols, values, left, right, inertias, diagonals, relaxation):
+    L, R = floats(left, right)
+    for i, j, value in zip(rows, cols, values, strict=True):
+        x, y = L[i].copy(), R[j].copy()
+        error, Dy, Dx = x @ y - value, diagonals[0] * y, diagonals[1] * x
+        L[i] -= relaxation * error * Dy / (inertias[0][i] + y @ Dy)
+        R[j] -= relaxation * error * Dx / (inertias[1][j] + x @ Dx)
+    return L, R
+
+
 def grouse(X, basis, step, order, visited=0):
     (U,) = floats(basis)
     for k, j in enumerate(order, visited + 1):

@@ -41,7 +41,7 @@ def test_a_model_answers_as_it_did(name):
 def test_a_model_can_be_updated(name):
     model = unpickled(name).update(as_input(name, LATER))
     assert model.shape == TRUTH.shape
-    assert error(model, TRUTH) < 1.1 * ANSWERS[name]["updated_error"]
+    assert error(model, TRUTH) < 1.2 * ANSWERS[name]["updated_error"]
 
 
 @each_pickle

@@ -206,6 +206,8 @@ def test_unknown_ids_are_counted_and_other_kinds_refused(solver):
 VARIANTS = [
     mc.ScaledSGD(batch_size=8, gram="batch"),
     mc.ScaledSGD(ridge=1),
+    mc.ScaledSGD(ridge="auto"),
+    mc.ScaledSGD(mu=0.5),
     mc.SGD(batch_size=8),
     mc.ALS(ridge=0.1, weighted=True),
 ]

@@ -82,7 +82,7 @@ def test_separate_runs_merge(tmp_path, capsys):
     table = capsys.readouterr().out
     assert benchmark.main(["--show", "--json", str(file)]) == 0
     shown = capsys.readouterr().out
-    assert table.endswith(shown) and shown.index("Scaled-SGD pass") < shown.index("ALS sweep")
+    assert table.endswith(shown) and shown.index("Pass with a learned ridge") < shown.index("ALS sweep")
 
 
 @pytest.mark.parametrize("command", [benchmark, accuracy])

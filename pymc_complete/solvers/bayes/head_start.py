@@ -24,7 +24,9 @@ class HeadStart:
         self.sweeps, self.scaler, self.dtype, self.summary = sweeps, sweeps.scaler, dtype, problem.summary
         rank = min(sweeps.search.cap, FIRST_RANK)
         start = coarse_start(self.summary, self.scaler, rank, options.seed).with_biases()
-        start = start._replace(left=start.left.astype(dtype, copy=False), right=start.right.astype(dtype, copy=False))
+        start = start._replace(
+            left=start.left.astype(dtype, copy=False), right=start.right.astype(dtype, copy=False)
+        )
         point = WorkspaceOptions(scaler=self.scaler, start=start, seed=options.seed, threads=options.threads)
         self.passes: CountScaled | None = CountScaled(ScaledSGD(), problem, point, ridge=None, offset=True)
         self.last = Cost(self.scaler.size**2)
@@ -37,7 +39,9 @@ class HeadStart:
         if self.passes and (len(history) > _MOST_PASSES or (step is not None and step < _LAST_STEP)):
             factors, posterior = self.result(final=False)
             self.passes = None  # Its blocks go before the sweeps arrange the entries.
-            self.sweeps.take_over(Start(self.scaler.inverse_transform(factors, self.dtype), posterior, 1), self.dtype)
+            self.sweeps.take_over(
+                Start(self.scaler.inverse_transform(factors, self.dtype), posterior, 1), self.dtype
+            )
         self.last = (self.passes or self.sweeps).advance(history)
         return self.last
 
@@ -49,4 +53,6 @@ class HeadStart:
             return self.sweeps.result(final)
         factors = self.passes.result(final)[0]
         rmse = self.last.error**0.5 * self.scaler.scale
-        return factors, learned_posterior(self.scaler.inverse_transform(factors, np.float64), self.summary.counts, rmse)
+        return factors, learned_posterior(
+            self.scaler.inverse_transform(factors, np.float64), self.summary.counts, rmse
+        )

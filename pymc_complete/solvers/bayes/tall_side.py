@@ -103,4 +103,4 @@ def means_gram(
 ) -> np.ndarray:
     """The sum of E[z] E[z]' over the entries, by precision; or over lines, as the prior counts them."""
     shares = counts * precisions if by_entries else (counts > 0) * (1 if side else precisions)
-    return operations.gram(means, d, threads, shares)
+    return operations.weighted_gram(means, shares, d, threads)

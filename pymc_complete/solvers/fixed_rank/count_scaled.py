@@ -29,23 +29,31 @@ _FIRST_STEP = 2.2
 _LAST_STEP = 0.25  # Below it, a fit with a learned ridge has little left to gain.
 _RELAXATION = (0.9, 1.3)  # At the first step or less, and at twice that or more.
 _SLOW_IF_LEARNED, _SLOW = 0.1, 0.02  # See ByProgress. A given ridge has a minimum, which takes patience.
-_NEARLY_EXACT = 0.1  # Of the values' variance.
-_DAMPING = 0.3  # Of the residuals' term in the Hessian, which the steps leave out (Levenberg-Marquardt).
 _GUESSING_PASSES = 2
+_FADING_RIDGE = 0.15
 
 
 def coarse_start(summary: Summary, scaler: Scaler, rank: int, seed: int) -> Factors:
-    """Like `small_start`, but from one random byte a number: Gaussians would cost as much as a pass."""
-    rng, size = np.random.default_rng(seed), 0.1 * math.sqrt(scaler.size * 12) / 256
+    """Small factors, from one random byte a number, whose first direction also holds the values' mean.
 
-    def side(counts: np.ndarray) -> np.ndarray:
+    Gaussians would cost as much as a pass.
+    """
+    rng, size = (
+        np.random.default_rng(seed),
+        0.1 * math.sqrt(12 * (summary.deviation / scaler.scale or scaler.size)) / 256,
+    )
+
+    def side(counts: np.ndarray, level: float) -> np.ndarray:
         drawn = rng.bit_generator.random_raw(len(counts) * rank // 8 + 1).astype("<u8", copy=False)
         odd = drawn.view(np.int8)[: len(counts) * rank] | 1
         factor = np.multiply(odd, size, dtype=np.float32).reshape(-1, rank)
+        factor[:, 0] += level
         factor[counts == 0] = 0
         return factor
 
-    return Factors(side(summary.counts[0]), side(summary.counts[1]))
+    mean = (summary.mean - scaler.offset) / scaler.scale
+    root = math.sqrt(abs(mean))
+    return Factors(side(summary.counts[0], root), side(summary.counts[1], math.copysign(root, mean)))
 
 
 class Penalty(NamedTuple):
@@ -60,6 +68,7 @@ class CountScaled(Descent):
     """A `Run`. With no `ridge`, one is learned; the biases' ridge always is."""
 
     space: BlockWorkspace
+    step_rule: ByProgress
 
     def __init__(
         self,
@@ -77,13 +86,13 @@ class CountScaled(Descent):
         rule = ByProgress(
             first=lambda: _FIRST_STEP,
             slow=_SLOW_IF_LEARNED if ridge is None else _SLOW,
-            nearly_exact=_NEARLY_EXACT * self.variance / (scaler.size or 1) ** 2,
+            variance=self.variance / (scaler.size or 1) ** 2,
         )
         space = problem.by_blocks(replace(options, start=joined))
         super().__init__(solver, space, step_rule=rule, learn_offset=offset and not self.biased)
         self.free = free_components(self.rank, self.biased)
         self.n_lines = np.array([[np.count_nonzero(counts)] for counts in summary.counts])
-        self.damping = _DAMPING * float(np.sqrt(self.n_lines / summary.n_known).sum())
+        self.mean_counts = summary.n_known / self.n_lines
         learned = self.free.copy()
         learned[:, : self.rank] = ridge is None
         self.learner = RidgeLearner(summary.counts, self.rank, learned) if learned.any() else None
@@ -102,25 +111,17 @@ class CountScaled(Descent):
         return Factors.split(left, right, self.rank, offset, self.biased), None
 
     def _sweep(self, step: float, n_pass: int) -> None:
-        space, tall, curvature = self.space, self.space.summary.tall, self._rebase()
-        penalty = self._penalty_terms(curvature, n_pass)
-        if self.ridge is not None:
-            curvature[:, : self.rank] += self.damping * self._rmse()
-        D = self.free / (
-            curvature + penalty.per_entry + penalty.per_line * self.n_lines / space.summary.n_known
-        )
+        space, curvature = self.space, self._rebase()
+        centre, per_line, per_entry = self._penalty_terms(curvature, step, n_pass)
+        D = self.free / (curvature + per_entry + per_line / self.mean_counts)
         w = float(np.interp(step, [_FIRST_STEP, 2 * _FIRST_STEP], _RELAXATION))
-
-        def shrink() -> None:
-            for side, (centre, *strengths) in enumerate(zip(*penalty, strict=True)):
-                terms = np.array([centre, *(w / 2 * D[side] * strengths)])
-                space.change_lines(side, partial(_shrink, terms, step, curvature[side] @ D[side]))
-
-        if penalised := penalty.per_line.any() or penalty.per_entry.any():
-            shrink()
-        space.visit_counted(partial(_visit, D[::-1] if tall else D, step, w))
-        if penalised:
-            shrink()
+        terms = np.array([centre, w / 2 * D * per_line, w / 2 * D * per_entry])
+        shrinks = [partial(_shrink, terms[:, side], step, curvature[side] @ D[side]) for side in (0, 1)]
+        for side, shrink in enumerate(shrinks):
+            space.change_lines(side, shrink)
+        space.visit_counted(partial(_visit, D[::-1] if space.summary.tall else D, step, w))
+        for side, shrink in enumerate(shrinks):
+            space.change_lines(side, shrink)
 
     def _rebase(self) -> np.ndarray:
         """Move to the basis where the ridge is least, and return the diagonal of each side's mean Hessian."""
@@ -145,7 +146,11 @@ class CountScaled(Descent):
         least = np.finfo(space.dtype).eps * (squares[:, : self.rank].max() or 1)
         return np.maximum(squares[::-1], least) / count
 
-    def _penalty_terms(self, curvature: np.ndarray, n_pass: int) -> Penalty:
+    def _penalty_terms(self, curvature: np.ndarray, step: float, n_pass: int) -> Penalty:
+        """A ridge of 0 is approached by one that fades with the error and the step.
+
+        Without it, a weak direction can latch on to the error of one row and one column, for good.
+        """
         terms = Penalty(*np.zeros((3, *self.free.shape)))
         if self.learner is not None:
             centre, found = self._learn(self.learner, curvature, n_pass)
@@ -154,14 +159,19 @@ class CountScaled(Descent):
         if self.ridge is not None:
             for term in terms:
                 term[:, : self.rank] = 0
-            (terms.per_entry if self.ridge.weighted else terms.per_line)[:, : self.rank] = self.ridge.strength
+            if self.ridge.strength:
+                kind = terms.per_entry if self.ridge.weighted else terms.per_line
+                kind[:, : self.rank] = self.ridge.strength
+            else:
+                fading = _FADING_RIDGE * self._rmse() * min(1, step / _FIRST_STEP) ** 2
+                terms.per_line[:, : self.rank] = fading * np.sqrt(self.mean_counts)
         return terms
 
     def _learn(
         self, learner: RidgeLearner, curvature: np.ndarray, n_pass: int
     ) -> tuple[np.ndarray, Variances]:
         """The priors' means, and the variances. A start that explains nothing says nothing of either."""
-        if n_pass <= _GUESSING_PASSES and self.history[0].residual > 0.9:
+        if n_pass <= _GUESSING_PASSES and self.step_rule.is_cold(self.history):
             return np.zeros(self.free.shape), learner.guess(self.variance or 1e-12, curvature)
         mean, square = self._sums(by_entries=False) / self.n_lines
         return mean, learner.learn(self._rmse() ** 2, square - mean**2, curvature)
@@ -187,7 +197,7 @@ class CountScaled(Descent):
 
 
 def _gram(d: int, by_entries: bool, factor: np.ndarray, counts: np.ndarray, threads: int) -> np.ndarray:
-    return operations.gram(factor, d, threads, counts if by_entries else counts > 0)
+    return operations.weighted_gram(factor, counts if by_entries else counts > 0, d, threads)
 
 
 def _column_sums(by_entries: bool, factor: np.ndarray, counts: np.ndarray, threads: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from pymc_complete.solvers.protocols import BlockWorkspace
 from pymc_complete.solvers.run import Pass
 
 _HELD_PASSES = 3  # From a random start, the first passes say little of the data.
+_COLD, _NEARLY_EXACT = 0.8, 0.1  # Of the variance. Only below the second may the step pass its first size.
 _FAST, _GROWTH, _SHRINKAGE, _LARGEST = 0.2, 1.4, 0.75, 6.0
 
 
@@ -53,21 +54,26 @@ class ByProgress(StepRule):
 
     slow
         The progress below which the step shrinks.
-    nearly_exact
-        An objective that leaves little room for noise. Only below it may the step pass its first size.
+    variance
+        The objective of a model that predicts the mean.
     """
 
     slow: float
-    nearly_exact: float
+    variance: float
+
+    def is_cold(self, history: list[Pass]) -> bool:
+        """Whether the start explained next to nothing."""
+        return history[0].objective > _COLD * self.variance
 
     def _factor(self, history: list[Pass]) -> float:
         last, first = history[-1], self.first()
-        if len(history) <= _HELD_PASSES or not last.step or not last.objective:
+        held = _HELD_PASSES if self.is_cold(history) else 0
+        if len(history) <= held or not last.step or not last.objective:
             return 1.0
-        lowest = min(one.objective for one in history[min(_HELD_PASSES, len(history) - 2) : -1])
+        lowest = min(one.objective for one in history[min(held, len(history) - 2) : -1])
         progress = math.log(lowest / last.objective or 1) / min(1, last.step / first)
         if progress > _FAST:
-            largest = _LARGEST if last.objective < self.nearly_exact else first
+            largest = _LARGEST if last.objective < _NEARLY_EXACT * self.variance else first
             return min(_GROWTH, max(1, largest / last.step))
         return max(_SHRINKAGE, 1 / (1 + last.step)) if progress < self.slow else 1.0
 

@@ -71,7 +71,7 @@ def linearised_step(X, start, direction):
     [
         (mc.SGD(), twins.sgd, {}),
         (mc.SGD(batch_size=5), twins.sgd, {}),
-        (mc.ScaledSGD(), twins.scaled_sgd, {"mu": 20 / (20 + 12)}),
+        (mc.ScaledSGD(decay=0.9), twins.scaled_sgd, {"mu": 20 / (20 + 12)}),
         (mc.ScaledSGD(gram="batch", mu=0.25), twins.scaled_sgd, {"mu": 0.25}),
         (mc.ScaledSGD(batch_size=EVERYTHING, mu=0.5), twins.scaled_sgd, {"batch_size": EVERYTHING}),
         (mc.Loreta(), None, {}),
@@ -86,9 +86,9 @@ def test_first_step_minimises_the_linearised_cost(shape, solver, twin, options):
     assert model.history[1].step == pytest.approx(linearised_step(X, start, direction), rel=1e-3)
 
 
-@each_stepped
-def test_bold_driver(kind):
-    history = mc.fit(matrix(noise=0.5)[0], 3, kind(), max_iter=60).history
+@pytest.mark.parametrize("solver", [mc.ScaledSGD(mu=0.6), mc.SGD(), mc.Loreta()], ids=str)
+def test_bold_driver(solver):
+    history = mc.fit(matrix(noise=0.5)[0], 3, solver, max_iter=60).history
     ratios = [new.step / old.step for old, new in pairwise(history[1:])]
     asked = [1.1 if new.objective < old.objective else 0.5 for old, new in pairwise(history[:-1])]
     assert set(asked) == {0.5, 1.1}
