@@ -33,6 +33,11 @@ def test_solver_options_reach_the_model(run):
     assert mc.load("m").row_bias.any()
 
 
+def test_a_learned_ridge_can_be_asked_for(run):
+    run("fit", SAMPLES / "ratings.csv", "-o", "m", "--solver", "scaled-sgd:ridge=auto", "--rank", 4, "--biases")
+    assert (mc.load("m").solver, mc.load("m").stop_reason) == (mc.ScaledSGD(ridge="auto"), "converged")
+
+
 def test_a_repeated_pair_names_both_lines(run, tmp_path):
     file = saved(tmp_path, FORMS["plain"]([*RATINGS, RATINGS[2]]))
     err = run("fit", file, "-o", "m", status=1).err

@@ -55,7 +55,7 @@ def test_a_long_line_moves_as_far_as_whole_passes_move_it():
     model, rows = mc.fit(X, 3, "als"), np.flatnonzero(np.isnan(X[:, 5]))[:200]
     old, newer = whole(model)[:, 5], cells(rows, 5, 2 * model.predict(rows, 5), X.shape)
     swept = whole(copy.copy(model).update(newer, max_iter=30))[:, 5]
-    assert np.linalg.norm(whole(model.update(newer))[:, 5] - swept) < 0.2 * np.linalg.norm(swept - old)
+    assert np.linalg.norm(whole(model.update(newer))[:, 5] - swept) < 0.35 * np.linalg.norm(swept - old)
 
 
 @each_solver

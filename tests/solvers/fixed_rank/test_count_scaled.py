@@ -52,7 +52,7 @@ def test_a_given_ridge_is_the_one_that_is_minimised(ridge, weighted, shape):
         mc.fit(train, 4, kind(ridge=ridge, weighted=weighted)).history[-1].objective
         for kind in (mc.ScaledSGD, mc.ALS)
     )
-    assert found == pytest.approx(least, rel=0.01)
+    assert 0.99 < found / least < (1.01 if ridge else 1.001)
 
 
 @pytest.mark.parametrize("solver", [mc.ScaledSGD(), mc.ScaledSGD(ridge=2), AUTO], ids=str)
@@ -99,6 +99,12 @@ def test_a_learned_ridge_comes_near_the_default_solver_and_stops(problem, option
     model = mc.fit(train, 32, AUTO, **options)
     assert (model.stop_reason, model.rank) == ("converged", 32) and model.n_iter < 25
     assert held_out_rmse(model, test) < 1.03 * held_out_rmse(mc.fit(train), test)
+
+
+def test_a_learned_ridge_is_nearly_there_after_four_passes():
+    train, test = ratings_like(200_000, (2000, 500), 8)
+    early, final = (held_out_rmse(mc.fit(train, 32, AUTO, max_iter=passes), test) for passes in (4, None))
+    assert early < 1.03 * final
 
 
 def test_with_a_learned_ridge_too_high_a_rank_does_no_harm():
