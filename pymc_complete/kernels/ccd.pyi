@@ -12,3 +12,13 @@ def sweep(
     inner: int,
     threads: int,
 ) -> None: ...
+def dense_sweep(
+    by_row: CompressedMatrix,
+    columns: int,
+    left: np.ndarray,
+    right: np.ndarray,
+    left_ridge: np.ndarray | None,
+    right_ridge: np.ndarray | None,
+    inner: int,
+    threads: int,
+) -> None: ...

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 
 from .algebra cimport assign
 from .arrays cimport Compressed, Matrix, compressed, matrix, reals, zeros
+from .ccd_dense cimport Dense, fit_columns, visit_part
 from .simd cimport LANES, flush_subnormals, load, pack, pick, real, restore_subnormals, splat, store, total
 
 
@@ -92,3 +93,32 @@ def sweep(
             for turn in range(inner):
                 half_round(L, R, k, term(R, k), turn == 0, threads)
                 half_round(R, L, k, <real*>old_left, turn == 0, threads)
+
+
+def dense_sweep(
+    by_row,  # IN CompressedMatrix (n, m)
+    Py_ssize_t columns,
+    real[:, ::1] left,  # INOUT (rank, n padded)
+    real[:, ::1] right,  # INOUT (rank, m padded)
+    const real[::1] left_ridge,  # IN (n,) or None
+    const real[::1] right_ridge,  # IN (m,) or None
+    int inner,
+    int threads,
+):
+    """The same from the known values, with room for all n x m cells. The shape alone sets the parts."""
+    cdef Compressed known = compressed(by_row)
+    cdef int packs = (columns + LANES - 1) // LANES, k, turn
+    cdef Py_ssize_t strips = (known.n + 3) // 4, parts = max(1, min(64, strips // 4)), part
+    cdef list owner = []
+    cdef Dense job = Dense(
+        known, zeros(owner, strips, 4 * packs), matrix(left), matrix(right), reals(left_ridge),
+        reals(right_ridge), zeros(owner, 2 * parts, packs), columns,
+    )
+    cdef bint backwards = False
+    with nogil:
+        for k in range(job.left.n):
+            for turn in range(inner):
+                for part in prange(parts, schedule="static", num_threads=min(threads, parts)):
+                    visit_part(&job, k, turn == 0, parts - 1 - part if backwards else part)
+                fit_columns(&job, k)
+                backwards = not backwards  # What came last is still in the cache.

@@ -96,11 +96,16 @@ def ccd_sweep(
     inner: int,
     threads: int,
 ) -> None:
-    residuals = residual_lines(by_row, left, right, threads), residual_lines(by_column, right, left, threads)
+    """With half the cells known, one dense residual is faster than the two sparse ones, and as small."""
     terms = [aligned_zeros(rank, -(-len(factor) // 16) * 16, left.dtype) for factor in (left, right)]
     for factor, term in zip((left, right), terms, strict=True):
         term[:, : len(factor)] = factor[:, :rank].T
-    kernels_for(terms[0]).ccd.sweep(*residuals, *terms, *ridges, inner, threads)
+    ccd = kernels_for(terms[0]).ccd
+    if 2 * len(by_row.values) >= len(left) * len(right):
+        ccd.dense_sweep(by_row, len(right), *terms, *ridges, inner, threads)
+    else:
+        rows = residual_lines(by_row, left, right, threads)
+        ccd.sweep(rows, residual_lines(by_column, right, left, threads), *terms, *ridges, inner, threads)
     for factor, term in zip((left, right), terms, strict=True):
         factor[:, :rank] = term[:, : len(factor)].T
 
