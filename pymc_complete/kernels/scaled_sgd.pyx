@@ -1,7 +1,7 @@
 """Scaled stochastic gradient descent (Mishra and Sepulchre, 2016): Table I, and its O(r) form."""
 from libc.stdint cimport int32_t
 
-from .algebra cimport add, add_gram, clear, dot, eliminate, times
+from .algebra cimport add, add_gram, add_identity, assign, at, clear, dot, eliminate, pivot_floor, times
 from .arrays cimport Entry, Matrix, blocked, matrix, prefetch_row, row, scratch, zeros
 from .shuffle cimport LazyShuffle, shuffle_up_to, start_shuffle
 from .schedule cimport AHEAD, SGDArguments, look_ahead, unpacked, prefetch_rows, visit_blocks
@@ -9,6 +9,7 @@ from .simd cimport (
     LANES, damped, flush_subnormals, lane, pack, prefetch, quad, real, restore_subnormals, splat, totals,
     unit, unrolled,
 )
+from .triangles cimport add_triangle, invert, reach, reload, sized, take_pivot
 
 
 cdef struct Side:  # One factor F, which is L or R, and the batch's submatrix F_b of it.
@@ -41,12 +42,16 @@ cdef inline Side side(
 
 cdef inline void collect(Side* F, int32_t i, real residual, const pack* partner, int packs) noexcept nogil:
     """Count row i in the submatrix, once, and add an entry's share to its gradient."""
+    cdef pack* gradient
     if F.place[i] == 0:
+        gradient = row(F.gradient, F.size, packs)
+        assign(gradient, residual, partner, packs)
         F.members[F.size] = i
         F.size += 1
         F.place[i] = F.size
-    cdef pack* gradient = row(F.gradient, F.place[i] - 1, packs)
-    add(gradient, residual, partner, packs)
+    else:
+        gradient = row(F.gradient, F.place[i] - 1, packs)
+        add(gradient, residual, partner, packs)
     if F.ridge != NULL:
         add(gradient, F.ridge[i], row(F.factor, i, packs), packs)
         F.damping += F.ridge[i]
@@ -84,27 +89,159 @@ cdef inline void descend(Side* F, real t, pack* scaling, int size, int packs) no
         out = row(F.out, F.members[n], packs)
         for k in range(packs):
             out[k] = out[k] - (t * scales[k]) * change[k]
-        clear(row(F.gradient, n, packs), packs)
         F.place[F.members[n]] = 0
 
 
-cdef inline bint table_one(
-    Side L, Side R, LazyShuffle* shuffle, real t, Py_ssize_t batch_size, real mu, bint track,
-    int rank, int size, int packs,
+cdef inline bint step_by_squares(
+    Side* L, Side* R, real t, real weight, real mu, bint track, int size, int packs
 ) noexcept nogil:
+    """Steps 4 and 5. False, with the factors unmoved, if a scaling is singular."""
+    cdef bint regular = True
+    cdef int p
+    form_scaling(L, weight, mu, R.damping, track, size, packs)
+    form_scaling(R, weight, mu, L.damping, track, size, packs)
+    for p in range(size):  # Side by side, so that each fills the other's waits.
+        regular &= eliminate(L.scaling, p, size, packs) & eliminate(R.scaling, p, size, packs)
+    if not regular:
+        return False
+    descend(L, t, R.scaling, size, packs)
+    descend(R, t, L.scaling, size, packs)
+    if track:
+        add_gram(L.gram, L.factor, L.members, L.size, False, size, packs)
+        add_gram(R.gram, R.factor, R.members, R.size, False, size, packs)
+    return True
+
+
+# Where a row of eight numbers takes several packs, the same two steps work on lower triangles alone. Rows 8
+# and 9 of `scaling` then hold its pivots' floors and reciprocals.
+
+cdef inline void local_triangle(pack* A, const Side* F, int size, int packs) noexcept nogil:
+    """A = F_b'F_b"""
+    cdef const pack* y = row(F.factor, F.members[0], packs)
+    cdef Py_ssize_t n
+    cdef int i
+    for i in range(size):
+        assign(A + i * packs, (<const real*>y)[i], y, reach(i))
+    for n in range(1, F.size):
+        y = row(F.factor, F.members[n], packs)
+        for i in range(size):
+            add(A + i * packs, (<const real*>y)[i], y, reach(i))
+
+
+cdef inline int form_triangle(
+    int size, int packs, Side* F, real weight, real mu, real damping, bint track, int rank
+) noexcept nogil:
+    cdef pack[64] local
+    cdef pack* A = F.scaling
+    cdef pack* gram = F.gram
+    cdef pack whole, part
+    cdef int i, k
+    local_triangle(local, F, size, packs)
+    for i in range(size):
+        for k in range(packs):
+            if k < reach(i):
+                whole, part = gram[i * packs + k], local[i * packs + k]
+                A[i * packs + k] = weight * whole + (<real>1 - mu) * part
+                gram[i * packs + k] = whole - <real>track * part
+    reload()
+    if damping != 0:
+        add_identity(A, damping, size, packs)
+    for i in range(rank, size):
+        A[i * packs + i // LANES] = unit(i, i // LANES)
+    reload()
+    for i in range(size):
+        (<real*>(A + 8 * packs))[i] = pivot_floor(at(A, i, i, packs), 8)
+    return 0
+
+
+cdef inline int factorise_triangles(int size, int packs, pack* A, pack* B) noexcept nogil:
+    cdef real for_A = at(A, size - 1, size - 1, packs), for_B = at(B, size - 1, size - 1, packs)
+    cdef int p
+    for p in range(size - 1, -1, -1):
+        if for_A <= at(A, 8, p, packs) or for_B <= at(B, 8, p, packs):
+            return False
+        for_A = take_pivot(A, <real*>(A + 9 * packs), p, for_A, size, packs)
+        for_B = take_pivot(B, <real*>(B + 9 * packs), p, for_B, size, packs)
+        reload()
+    return True
+
+
+cdef inline int descend_by_triangle(int size, int packs, Side* F, real t, const pack* A) noexcept nogil:
+    cdef pack[64] inverse
+    cdef pack[8] change
+    cdef const real* gradient
+    cdef Py_ssize_t n
+    cdef int i
+    invert(inverse, -t, A, <const real*>(A + 9 * packs), size, packs)
+    for n in range(F.size):
+        gradient = <real*>row(F.gradient, n, packs)
+        assign(change, gradient[0], inverse, packs)
+        for i in range(1, size):
+            add(change, gradient[i], inverse + i * packs, packs)
+        add(row(F.out, F.members[n], packs), 1, change, packs)
+        F.place[F.members[n]] = 0
+    return 0
+
+
+cdef inline int track_triangle(int size, int packs, Side* F) noexcept nogil:
+    cdef pack[64] local
+    local_triangle(local, F, size, packs)
+    add_triangle(F.gram, local, size, packs)
+    return 0
+
+
+# Not inline: both sides then share the code, and no stage takes registers from another.
+cdef void form_one(Side* F, real weight, real mu, real damping, bint track, int rank) noexcept nogil:
+    sized(form_triangle, rank, F, weight, mu, damping, track, rank)
+
+
+cdef void descend_one(Side* F, real t, const pack* scaling, int rank) noexcept nogil:
+    sized(descend_by_triangle, rank, F, t, scaling)
+
+
+cdef void track_one(Side* F, int rank) noexcept nogil:
+    sized(track_triangle, rank, F)
+
+
+cdef inline bint step_by_triangles(
+    Side* L, Side* R, real t, real weight, real mu, bint track, int rank
+) noexcept nogil:
+    form_one(L, weight, mu, R.damping, track, rank)
+    form_one(R, weight, mu, L.damping, track, rank)
+    if not sized(factorise_triangles, rank, L.scaling, R.scaling):
+        return False
+    descend_one(L, t, R.scaling, rank)
+    descend_one(R, t, L.scaling, rank)
+    if track:
+        track_one(L, rank)
+        track_one(R, rank)
+    return True
+
+
+cdef struct TableOne:
+    Side L, R
+    LazyShuffle* shuffle
+    real t, mu
+    Py_ssize_t batch_size
+    bint track
+    int rank
+
+
+cdef inline bint table_one(TableOne job, int size, int packs) noexcept nogil:
+    cdef Side L = job.L, R = job.R
+    cdef LazyShuffle* shuffle = job.shuffle
     cdef const Entry* entries = shuffle.entries
     cdef const pack* x
     cdef const pack* y
     cdef real residual, weight
     cdef Py_ssize_t count = shuffle.count, start = 0, b, n
-    cdef bint regular = True
-    cdef int p
+    cdef bint regular
     cdef pack[11] left_room, right_room
-    if packs == 1 and size == 8:  # These the compiler can keep in registers.
+    if LANES == 8 and packs == 1:  # These the compiler can keep in registers.
         L.scaling, R.scaling = left_room, right_room
     while start < count:
         # 1. Pick b known entries.
-        b = min(batch_size, count - start)
+        b = min(job.batch_size, count - start)
         shuffle_up_to(shuffle, start + b + AHEAD)
         # 2, 3. Find the submatrices L_b and R_b and the residual S_b, and from it S_b R_b and S_b' L_b.
         L.size = R.size = 0
@@ -119,22 +256,32 @@ cdef inline bint table_one(
             collect(&L, entries[n].row, residual, y, packs)
             collect(&R, entries[n].col, residual, x, packs)
         # 4. L_b -= t S_b R_b (b mu / max(m, n) R'R + (1 - mu) R_b'R_b)^-1, and the same for R_b.
-        weight = <real>b * mu / <real>max(L.factor.n, R.factor.n)
-        form_scaling(&L, weight, mu, R.damping, track, size, packs)
-        form_scaling(&R, weight, mu, L.damping, track, size, packs)
-        for p in range(size):  # Side by side, so that each fills the other's waits.
-            regular &= eliminate(L.scaling, p, size, packs) & eliminate(R.scaling, p, size, packs)
-        if not regular or (mu == 0 and L.damping == 0 and min(L.size, R.size) < rank):
-            return False
-        descend(&L, t, R.scaling, size, packs)
-        descend(&R, t, L.scaling, size, packs)
         # 5. Update L'L and R'R.
-        if track:
-            add_gram(L.gram, L.factor, L.members, L.size, False, size, packs)
-            add_gram(R.gram, R.factor, R.members, R.size, False, size, packs)
+        if job.mu == 0 and L.damping == 0 and min(L.size, R.size) < job.rank:
+            return False
+        weight = <real>b * job.mu / <real>max(L.factor.n, R.factor.n)
+        if LANES < 8 and LANES * packs == 8:
+            regular = step_by_triangles(&L, &R, job.t, weight, job.mu, job.track, job.rank)
+        else:
+            regular = step_by_squares(&L, &R, job.t, weight, job.mu, job.track, size, packs)
+        if not regular:
+            return False
         # 6. Repeat.
         start += b
     return True
+
+
+# For rows that are one pack of eight numbers. In one function, the sizes would compete for its registers.
+cdef bint table_one_of_5(const TableOne* job) noexcept nogil:
+    return table_one(job[0], 5, 1)
+
+
+cdef bint table_one_of_7(const TableOne* job) noexcept nogil:
+    return table_one(job[0], 7, 1)
+
+
+cdef bint table_one_of_8(const TableOne* job) noexcept nogil:
+    return table_one(job[0], 8, 1)
 
 
 def batches(
@@ -150,7 +297,7 @@ def batches(
 ):
     """Table I over the entries: in order, or shuffling them by a seed. Without `track`, step 5 is left out.
 
-    Returns false, part of the way through, at a singular preconditioner.
+    Returns false, part of the way through, at a singular preconditioner. The Gram matrices are used up.
     """
     cdef SGDArguments m = unpacked(arguments)
     cdef LazyShuffle shuffle
@@ -158,17 +305,20 @@ def batches(
     cdef list owner = []
     cdef Side L = side(owner, m.left, m.left_out, left_gram, m.left_ridge, batch_size, rank)
     cdef Side R = side(owner, m.right, m.right_out, right_gram, m.right_ridge, batch_size, rank)
+    cdef TableOne job = TableOne(L, R, &shuffle, m.step, mu, batch_size, track, rank)
     cdef int packs = m.left.packs
     cdef unsigned mode
     cdef bint done
     with nogil:
         mode = flush_subnormals()
-        if LANES * packs == 8:  # Compiled apart for short rows, where the loops then unroll.
-            done = table_one(L, R, &shuffle, m.step, batch_size, mu, track, rank, 8, 8 // LANES)
+        if LANES == 8 and packs == 1:  # Compiled apart for short rows, where the loops then unroll.
+            done = (table_one_of_5 if rank <= 5 else table_one_of_7 if rank <= 7 else table_one_of_8)(&job)
+        elif LANES < 8 and LANES * packs == 8:
+            done = table_one(job, 8, 8 // LANES)
         elif packs == 2:
-            done = table_one(L, R, &shuffle, m.step, batch_size, mu, track, rank, rank, 2)
+            done = table_one(job, rank, 2)
         else:
-            done = table_one(L, R, &shuffle, m.step, batch_size, mu, track, rank, rank, packs)
+            done = table_one(job, rank, packs)
         restore_subnormals(mode)
     return done
 
