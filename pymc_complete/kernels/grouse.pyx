@@ -5,8 +5,13 @@ from libc.stdint cimport int32_t, int64_t
 from .algebra cimport dot
 from .arrays cimport Compressed, Matrix, compressed, matrix, row, scratch, zeros
 from .deferred cimport Deferred, add_to_rows, deferred, multiply, settle
-from .least_squares cimport least_squares
-from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, unrolled_if_short
+from .lines cimport fit_line, prefetch_line, residuals
+from .simd cimport LANES, flush_subnormals, pack, prefetch, real, restore_subnormals, unrolled_if_short
+
+
+cdef void fit(pack* x, const Compressed* known, Py_ssize_t j, const Deferred* U, pack* work) noexcept nogil:
+    """Not inline, so that its sums have the registers to themselves."""
+    fit_line(x, known[0], j, U.base, 0, work, U.rank, U.base.packs)
 
 
 cdef inline int visit(
@@ -14,20 +19,18 @@ cdef inline int visit(
 ) noexcept nogil:
     cdef const int32_t* index = known.indices + known.indptr[j]
     cdef const real* v = known.values + known.indptr[j]
-    cdef Py_ssize_t count = known.indptr[j + 1] - known.indptr[j], n
+    cdef Py_ssize_t count = known.indptr[j + 1] - known.indptr[j]
     cdef pack* w = row(work, 0, packs)
     cdef pack* Tw = row(work, 1, packs)
-    cdef double qq = 0, ww, s, angle
+    cdef double qq, ww, s, angle
     cdef int i
     if count <= U.rank:  # The column is fitted exactly.
         return 0
     # w solves U[O] w = v[O], and q is its residual.
-    least_squares(Tw, known, j, U.base, 0, row(work, 2, packs), U.rank, packs)
+    fit(Tw, &known, j, &U, row(work, 2, packs))
     for i in range(U.rank):
         (<real*>w)[i] = dot(U.inverse + i * packs, Tw, packs)
-    for n in range(count):
-        q[n] = v[n] - dot(row(U.base, index[n], packs), Tw, packs)
-        qq += q[n] * q[n]
+    qq = residuals(q, v, index, count, U.base, Tw, packs)
     ww = dot(w, w, packs)
     s = sqrt(qq * ww)
     angle = step * s
@@ -58,6 +61,9 @@ def columns(
     with nogil:
         mode = flush_subnormals()
         for n in range(count):
+            if n + 2 < count:
+                prefetch(known.indptr + order[n + 2])
+                prefetch_line(known, order[n + 1])
             unrolled_if_short(visit, packs, U, known, order[n], constant / (visited + n + 1), work, q)
         settle(U)
         restore_subnormals(mode)

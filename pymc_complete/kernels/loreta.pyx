@@ -5,6 +5,7 @@ from .algebra cimport add_outer, assign, clear, dot, solve, times
 from .arrays cimport Compressed, compressed, matrix, row, scratch, zeros
 from .deferred cimport Deferred, add_to_rows, deferred, multiply, settle
 from .least_squares cimport add_rows
+from .lines cimport residuals
 from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, unrolled_if_short
 
 
@@ -29,9 +30,7 @@ cdef inline Side side(list owner, real[:, ::1] factor, real[:, ::1] gram, int ra
 
 
 cdef inline bint project(Side S, int rank, int packs) noexcept nogil:
-    """a = pinv(F) p = (F'F)^-1 F'p"""
-    clear(S.work, packs)
-    add_rows(S.work, S.F.base, S.index, S.p, S.count, packs)
+    """a = pinv(F) p = (F'F)^-1 F'p, given base'p in the first row of `work`."""
     times(S.Fp, S.work, S.F.T, rank, packs)
     assign(S.work, 1, S.Fp, packs)
     assign(S.work + packs, 1, S.gram, rank * packs)
@@ -53,7 +52,7 @@ cdef inline int visit(int packs, Side A, Side B, Compressed known, int32_t j, re
     cdef const real* v = known.values + known.indptr[j]
     cdef int rank = A.F.rank, i
     cdef real pp = 0, s
-    cdef Py_ssize_t n
+    cdef Py_ssize_t start, count, n
     # The step is p q', with p = -t times the column's residual, and q = e_j.
     A.index, A.count = known.indices + known.indptr[j], known.indptr[j + 1] - known.indptr[j]
     B.index, B.count = &j, 1
@@ -61,9 +60,14 @@ cdef inline int visit(int packs, Side A, Side B, Compressed known, int32_t j, re
     times(B.Fp, row(B.F.base, j, packs), B.F.T, rank, packs)
     for i in range(rank):
         (<real*>A.a)[i] = dot(A.F.T + i * packs, B.Fp, packs)
-    for n in range(A.count):
-        A.p[n] = t * (v[n] - dot(row(A.F.base, A.index[n], packs), A.a, packs))
-        pp += A.p[n] * A.p[n]
+    clear(A.work, packs)
+    for start in range(0, A.count, 256):  # So many rows stay in the cache for their second use.
+        count = min(256, A.count - start)
+        pp += t * t * residuals(A.p + start, v + start, A.index + start, count, A.F.base, A.a, packs)
+        for n in range(start, start + count):
+            A.p[n] *= t
+        add_rows(A.work, A.F.base, A.index + start, A.p + start, count, packs)
+    assign(B.work, 1, row(B.F.base, j, packs), packs)
     if not project(A, rank, packs) or not project(B, rank, packs):
         return False
     s = dot(A.a, B.a, packs)

@@ -1,6 +1,7 @@
 """The six public kernels against their NumPy twins."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ from numpy.linalg import LinAlgError, inv, norm
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pymc_complete.kernels import als_pass, ccd_pass, grouse_pass, loreta_pass, scaled_sgd_pass, sgd_pass
+from pymc_complete.kernels.builds import kernels_for
+from pymc_complete.kernels.layout import SGDArguments, entry_type, padded
+from pymc_complete.kernels.operations import square
 from tests.kernels import twins
 from tests.kernels.support import assert_same_move, case, each_dtype, each_rank
 
@@ -54,6 +58,54 @@ def test_table_one_for_any_batch_size_and_mu(shape, mu, batch_size, dtype):
     assert_same_move(
         factors, twins.scaled_sgd(*problem.coo, *problem.factors(), **options), problem.factors()
     )
+
+
+@each_dtype
+@pytest.mark.parametrize("rank", range(1, 11))
+def test_table_one_at_every_short_rank(rank, dtype, instruction_set):
+    """Some ranks have loops of their own, and the others are padded to those."""
+    problem = case(rank)
+    for batch_size in (1, rank, 40):
+        factors, options = problem.factors(dtype), {"step": 0.02, "batch_size": batch_size}
+        scaled_sgd_pass(*problem.coo, *factors, **options)
+        expected = twins.scaled_sgd(*problem.coo, *problem.factors(), **options)
+        assert_same_move(factors, expected, problem.factors())
+
+
+@each_dtype
+@pytest.mark.parametrize("rank", [3, 5, 6, 8, 9])
+@pytest.mark.parametrize("mu", [0, 0.5])
+def test_table_one_with_a_ridge(mu, rank, dtype, instruction_set):
+    """One batch of four entries. Their ridges join the gradients, and in sum damp that side's step."""
+    problem = case(rank)
+    coo, (L, R) = [part[:4] for part in problem.coo], problem.factors()
+    ((_, i, j, S),) = twins.subproblems(*coo, L, R, 4)
+    expected, weight = problem.factors(), 4 * mu / len(L)
+    for moved, F, at, used, gradient, other, local, ridge in (
+        (expected[0], L, coo[0], i, S @ R[j], R, R[j], 0.25),
+        (expected[1], R, coo[1], j, S.T @ L[i], L, L[i], 0.5),
+    ):
+        scaling = weight * other.T @ other + (1 - mu) * local.T @ local + 4 * ridge * np.eye(rank)
+        moved[used] -= 0.1 * (gradient + ridge * np.bincount(at)[used, None] * F[used]) @ inv(scaling)
+    factors = [padded(F, dtype) for F in (L, R)]
+    ridges = np.full(len(L), 0.25, dtype), np.full(len(R), 0.5, dtype)
+    entries = np.array(list(zip(*coo, strict=True)), entry_type(dtype))
+    grams = (square(F.T @ F, factors[0]) for F in (L, R))
+    arguments = SGDArguments(*factors, *factors, 0.1, *ridges)
+    assert kernels_for(factors[0]).scaled_sgd.batches(entries, arguments, *grams, rank, 4, mu, True)
+    assert_same_move([F[:, :rank] for F in factors], expected, (L, R))
+
+
+@each_dtype
+@pytest.mark.parametrize("rank", range(2, 11))
+@pytest.mark.parametrize("side", [0, 1])
+def test_any_lost_direction_makes_the_preconditioner_singular(side, rank, dtype, instruction_set):
+    problem = case(rank)
+    for column, multiple in product(range(rank), (0, 1, -0.7)):
+        factors = problem.factors(dtype)
+        factors[side][:, column] = multiple * factors[side][:, column - 1]
+        with pytest.raises(LinAlgError, match="full rank"):
+            scaled_sgd_pass(*problem.coo, *factors, step=0.1, batch_size=rank)
 
 
 @pytest.mark.parametrize("batch_size", [21, 42, 126])
@@ -144,6 +196,31 @@ def test_long_passes_of_grouse_and_loreta_do_not_drift(dtype):
     assert_same_move(factors, twins.loreta(problem.X, *problem.factors(), 0.5, order), problem.factors())
 
 
+@each_dtype
+@pytest.mark.parametrize("rank", range(1, 10))
+@pytest.mark.parametrize("n", [30, 700])  # Long columns are summed in several runs.
+def test_grouse_and_loreta_at_every_short_rank(n, rank, dtype, instruction_set):
+    problem = case(rank, (n, 21))
+    csc, order, start = problem.compressed("csc"), range(21), np.linalg.qr(problem.left).Q
+    basis = start.astype(dtype)
+    grouse_pass(*csc, basis, step=0.005)
+    assert_same_move([basis], [twins.grouse(problem.X, start, 0.005, order)], [start])
+    factors = problem.factors(dtype)
+    loreta_pass(*csc, *factors, step=0.3)
+    assert_same_move(factors, twins.loreta(problem.X, *problem.factors(), 0.3, order), problem.factors())
+
+
+@pytest.mark.parametrize("rank", [2, 5, 7, 8])
+def test_grouse_takes_the_shortest_weights_where_a_column_leaves_them_open(rank, instruction_set):
+    """The column misses the only row that has a part along the basis's last direction."""
+    problem = case(rank, (30, 2), density=1)
+    X, start = problem.X.copy(), np.zeros((30, rank))
+    X[0], start[0, -1], start[1:, :-1] = np.nan, 1, np.linalg.qr(problem.left[1:, :-1]).Q
+    basis = start.copy()
+    grouse_pass([0, 29], range(1, 30), X[1:, 0], basis, step=0.05)
+    assert_same_move([basis], [twins.grouse(X, start, 0.05, [0])], [start])
+
+
 def test_grouse_skips_a_turn_past_a_right_angle():
     problem = case(3)
     start = np.linalg.qr(problem.left).Q
@@ -171,6 +248,40 @@ def test_thin_and_empty_lines():
     assert_allclose(basis, twins.grouse(X, U, 0.05, order), atol=1e-4)
 
 
+@each_dtype
+@pytest.mark.parametrize("density", [0.2, 0.9])  # Either side of where the residual is kept dense.
+@pytest.mark.parametrize("shape", [(3, 40), (41, 9), (42, 16), (43, 17), (44, 100), (1100, 31)])
+@pytest.mark.parametrize(("rank", "inner"), [(1, 1), (3, 2), (9, 5)])
+def test_ccd_on_sparse_and_dense_residuals(rank, inner, shape, density, dtype, instruction_set):
+    problem = case(rank, shape, density)
+    factors, start = problem.factors(dtype), problem.factors()
+    ccd_pass(*problem.compressed("csr"), *factors, ridge=0.5, inner=inner)
+    assert_same_move(factors, twins.ccd(problem.X, *start, (0.5, 0.5), inner), start)
+
+
+@each_dtype
+@pytest.mark.parametrize("zero", [0.0, -0.0])
+def test_ccd_tells_known_zeros_from_gaps(zero, dtype, instruction_set):
+    """A dense residual marks its gaps with -0. Rows that start at zero keep their zeros for a while."""
+    problem = case(3, (30, 16))
+    (indptr, indices, values), X, start = problem.compressed("csr"), problem.X.copy(), problem.factors()
+    values[values < 0], X[X < 0], start[0][::2] = zero, 0, zero
+    factors = [factor.astype(dtype) for factor in start]
+    ccd_pass(indptr, indices, values, *factors, ridge=0.5)
+    assert_same_move(factors, twins.ccd(X, *start, (0.5, 0.5)), start)
+
+
+@pytest.mark.parametrize("density", [0.2, 0.9])
+def test_ccd_without_a_ridge_zeroes_empty_lines(density, instruction_set):
+    problem = case(2, (30, 32), density)
+    rows, cols, values = problem.coo
+    kept = (rows != 7) & (cols != 5)
+    left, right = problem.factors()
+    ccd_pass(*problem._replace(coo=(rows[kept], cols[kept], values[kept])).compressed("csr"), left, right)
+    assert not left[7].any()
+    assert not right[5].any()
+
+
 @pytest.mark.parametrize("kernel", [als_pass, ccd_pass])
 @pytest.mark.parametrize("seed", range(5))
 def test_least_squares_passes_never_raise_the_cost(kernel, seed):
@@ -185,8 +296,9 @@ def test_least_squares_passes_never_raise_the_cost(kernel, seed):
 
 
 @pytest.mark.parametrize("kernel", [als_pass, ccd_pass])
-def test_threads_do_not_change_a_bit(kernel):
-    problem = case(5, (700, 300), density=0.3)
+@pytest.mark.parametrize("density", [0.2, 0.7])
+def test_threads_do_not_change_a_bit(density, kernel):
+    problem = case(5, (700, 300), density)
     results = [problem.factors(np.float32) for _ in range(3)]
     for threads, factors in zip((1, 2, 5), results, strict=True):
         kernel(*problem.compressed("csr"), *factors, ridge=0.1, n_threads=threads)
