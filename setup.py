@@ -66,7 +66,7 @@ def extensions() -> list[Extension]:
                         include_dirs=[str(KERNELS)],
                         define_macros=[("REAL", c_type)],
                         extra_compile_args=list(flags),
-                        depends=[*kernel.sources, str(KERNELS / "simd.h")],
+                        depends=[*kernel.sources, *map(str, KERNELS.glob("*.h"))],
                     )
                 )
     return found

@@ -2,7 +2,7 @@
 from cython.parallel cimport prange, threadid
 
 from .arrays cimport Compressed, Matrix, compressed, matrix, reals, row, zeros
-from .least_squares cimport least_squares
+from .lines cimport fit_line
 from .simd cimport LANES, flush_subnormals, pack, real, restore_subnormals, unrolled
 
 
@@ -20,7 +20,7 @@ cdef inline int solve_rows(int packs, Job job, Py_ssize_t start, Py_ssize_t stop
     for i in range(start, stop):
         if job.ridge != NULL:
             ridge = job.ridge[i]
-        least_squares(row(job.X, i, packs), job.known, i, job.Y, ridge, work, job.rank, packs)
+        fit_line(row(job.X, i, packs), job.known, i, job.Y, ridge, work, job.rank, packs)
     restore_subnormals(mode)
     return 0
 

@@ -25,7 +25,7 @@ from pymc_complete.paper.jobs import FIT_FAILURES, Job, run_jobs
 from pymc_complete.paper.journal import Journal
 from pymc_complete.solvers import SOLVERS
 
-_RELATIVE_COST = {"scaled-sgd": 8, "bayes": 4}
+_RELATIVE_COST = {"scaled-sgd": 3, "bayes": 4}
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pymc_complete.solvers.run import Cost, Pass, RunOptions, Start
 
 LEAST_ENTRIES = 50_000  # With fewer, the sweeps take no time.
 _MOST_PASSES = 12
-_LAST_STEP = 1.3
+_LAST_STEP = 1.1
 
 
 class HeadStart:

@@ -25,8 +25,8 @@ from pymc_complete.solvers.fixed_rank.step_rules import ByProgress
 from pymc_complete.solvers.protocols import BlockWorkspace, Problem, WorkspaceOptions
 from pymc_complete.solvers.run import Cost, Pass
 
-_FIRST_STEP = 2.2
-_LAST_STEP = 0.25  # Below it, a fit with a learned ridge has little left to gain.
+_FIRST_STEP = 1.8
+_LAST_STEP = 0.2  # Below it, a fit with a learned ridge has little left to gain.
 _RELAXATION = (0.9, 1.3)  # At the first step or less, and at twice that or more.
 _SLOW_IF_LEARNED, _SLOW = 0.1, 0.02  # See ByProgress. A given ridge has a minimum, which takes patience.
 _GUESSING_PASSES = 2
