@@ -1,5 +1,6 @@
 """A low-rank matrix with an offset and biases, and the algebra of its factors."""
 
+import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -49,7 +50,9 @@ class Factors(NamedTuple):
         """A copy that stands for the matrix times `by`."""
 
         def times(array: np.ndarray, factor: float) -> np.ndarray:
-            return np.multiply(array, factor, dtype=np.float64, out=np.empty(array.shape, dtype))
+            exact = math.frexp(factor)[0] == 0.5 and 1e-30 < factor < 1e30  # So float32 needs no widening.
+            working = np.result_type(array, dtype) if exact else np.float64
+            return np.multiply(array, factor, dtype=working, out=np.empty(array.shape, dtype))
 
         biases = self.biases and (times(self.biases[0], by), times(self.biases[1], by))
         return Factors(times(self.left, by**0.5), times(self.right, by**0.5), self.offset * by, biases)

@@ -20,7 +20,7 @@ from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.kernels.operations import some_columns
 from pymc_complete.model.state import State
 from pymc_complete.solvers.bayes.moments import MomentLayout
-from pymc_complete.solvers.posterior import Posterior, SidePosterior
+from pymc_complete.solvers.posterior import Posterior, SidePosterior, vector_units
 
 _MOST_PENDING = 0.05  # Of the entries. Then whole passes bring the other lines and the priors up to date.
 _MOST_NUMBERS = 1 << 25  # In the covariances.
@@ -131,9 +131,8 @@ def _spliced(old: np.ndarray, places: np.ndarray, replaced: np.ndarray, new: np.
 
 def _side(state: State, posterior: Posterior, side: int, size: int, positions: np.ndarray) -> _Side:
     """New lines start as the average one."""
-    factors, own, scale = state.factors.with_biases(), posterior.sides[side], posterior.scaler.scale
-    unit = np.array([scale**0.5] * factors.rank + [1.0, 1.0])
-    unit[side - 2] = scale
+    factors, own = state.factors.with_biases(), posterior.sides[side]
+    unit = vector_units(factors.rank, posterior.scaler, side)
     vectors = factors.joined(side)  # A copy.
     if size > len(vectors):
         vectors = _lengthened(vectors, size, state._replace(factors=factors).average(side))

@@ -11,6 +11,8 @@ import numpy as np
 from pymc_complete.data.factors import Factors, Pair
 from pymc_complete.data.scaler import Scaler
 
+LEAST_NOISE = 1e-14
+
 
 class SidePosterior(NamedTuple):
     """Of one side's vectors z, in the solver's units."""
@@ -44,10 +46,21 @@ def scaled_means(factors: Factors, scaler: Scaler, side: int, positions: np.ndar
     return scaler.transform(factors.take(side, positions)).with_biases().joined(side)
 
 
+def vector_units(rank: int, scaler: Scaler, side: int) -> np.ndarray:
+    """What each component of a side's z is divided by, from the user's units to the scaler's."""
+    units = np.array([scaler.scale**0.5] * rank + [1.0, 1.0])
+    units[side - 2] = scaler.scale
+    return units
+
+
+def stand_in_scaler(factors: Factors, rmse: float) -> Scaler:
+    reach = max(max(float(factor.max()), -float(factor.min())) for factor in factors[:2])
+    return Scaler(offset=factors.offset, scale=max(reach**2, rmse) or 1.0, size=1.0)
+
+
 def point_posterior(factors: Factors, counts: Pair, rmse: float) -> Posterior:
     """The factors are taken as certain, and the training error as the noise."""
-    reach = max(float(np.abs(factor).max()) for factor in factors[:2])
-    scaler = Scaler(offset=factors.offset, scale=max(reach**2, rmse) or 1.0, size=1.0)
+    scaler = stand_in_scaler(factors, rmse)
 
     def certain(side: int) -> SidePosterior:
         used = scaled_means(factors, scaler, side, np.flatnonzero(counts[side]))
@@ -59,5 +72,5 @@ def point_posterior(factors: Factors, counts: Pair, rmse: float) -> Posterior:
             noise_dof=0.0,
         )
 
-    noise = max((rmse / scaler.scale) ** 2, 1e-14)
+    noise = max((rmse / scaler.scale) ** 2, LEAST_NOISE)
     return Posterior(sides=(certain(0), certain(1)), noise=noise, scaler=scaler, derived=None)

@@ -34,7 +34,17 @@ def test_solver_options_reach_the_model(run):
 
 
 def test_a_learned_ridge_can_be_asked_for(run):
-    run("fit", SAMPLES / "ratings.csv", "-o", "m", "--solver", "scaled-sgd:ridge=auto", "--rank", 4, "--biases")
+    run(
+        "fit",
+        SAMPLES / "ratings.csv",
+        "-o",
+        "m",
+        "--solver",
+        "scaled-sgd:ridge=auto",
+        "--rank",
+        4,
+        "--biases",
+    )
     assert (mc.load("m").solver, mc.load("m").stop_reason) == (mc.ScaledSGD(ridge="auto"), "converged")
 
 

@@ -52,7 +52,6 @@ class HeadStart:
         if self.passes is None:
             return self.sweeps.result(final)
         factors = self.passes.result(final)[0]
-        rmse = self.last.error**0.5 * self.scaler.scale
-        return factors, learned_posterior(
-            self.scaler.inverse_transform(factors, np.float64), self.summary.counts, rmse
-        )
+        posterior = learned_posterior(factors, self.summary.counts, self.last.error**0.5)
+        scaler = self.scaler._replace(scale=self.scaler.scale * posterior.scaler.scale)
+        return factors, posterior._replace(scaler=scaler)

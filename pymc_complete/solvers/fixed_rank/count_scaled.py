@@ -25,10 +25,10 @@ from pymc_complete.solvers.fixed_rank.step_rules import ByProgress
 from pymc_complete.solvers.protocols import BlockWorkspace, Problem, WorkspaceOptions
 from pymc_complete.solvers.run import Cost, Pass
 
-_FIRST_STEP = 1.8
+# The first step and the `slow` of ByProgress. A given ridge has a minimum to reach, which takes patience.
+_RULE_IF_GIVEN, _RULE_IF_LEARNED = (2.2, 0.02), (1.8, 0.1)
 _LAST_STEP = 0.2  # Below it, a fit with a learned ridge has little left to gain.
 _RELAXATION = (0.9, 1.3)  # At the first step or less, and at twice that or more.
-_SLOW_IF_LEARNED, _SLOW = 0.1, 0.02  # See ByProgress. A given ridge has a minimum, which takes patience.
 _GUESSING_PASSES = 2
 _FADING_RIDGE = 0.15
 
@@ -83,11 +83,8 @@ class CountScaled(Descent):
         self.rank, self.biased, self.ridge = start.rank, start.biases is not None, ridge
         joined = Factors(start.joined(0), start.joined(1), start.offset)
         self.variance = (summary.deviation / scaler.scale) ** 2
-        rule = ByProgress(
-            first=lambda: _FIRST_STEP,
-            slow=_SLOW_IF_LEARNED if ridge is None else _SLOW,
-            variance=self.variance / (scaler.size or 1) ** 2,
-        )
+        first, slow = _RULE_IF_LEARNED if ridge is None else _RULE_IF_GIVEN
+        rule = ByProgress(first=lambda: first, slow=slow, variance=self.variance / (scaler.size or 1) ** 2)
         space = problem.by_blocks(replace(options, start=joined))
         super().__init__(solver, space, step_rule=rule, learn_offset=offset and not self.biased)
         self.free = free_components(self.rank, self.biased)
@@ -114,7 +111,7 @@ class CountScaled(Descent):
         space, curvature = self.space, self._rebase()
         centre, per_line, per_entry = self._penalty_terms(curvature, step, n_pass)
         D = self.free / (curvature + per_entry + per_line / self.mean_counts)
-        w = float(np.interp(step, [_FIRST_STEP, 2 * _FIRST_STEP], _RELAXATION))
+        w = float(np.interp(step / self.step_rule.first(), [1, 2], _RELAXATION))
         terms = np.array([centre, w / 2 * D * per_line, w / 2 * D * per_entry])
         shrinks = [partial(_shrink, terms[:, side], step, curvature[side] @ D[side]) for side in (0, 1)]
         for side, shrink in enumerate(shrinks):
@@ -163,7 +160,7 @@ class CountScaled(Descent):
                 kind = terms.per_entry if self.ridge.weighted else terms.per_line
                 kind[:, : self.rank] = self.ridge.strength
             else:
-                fading = _FADING_RIDGE * self._rmse() * min(1, step / _FIRST_STEP) ** 2
+                fading = _FADING_RIDGE * self._rmse() * min(1, step / self.step_rule.first()) ** 2
                 terms.per_line[:, : self.rank] = fading * np.sqrt(self.mean_counts)
         return terms
 

@@ -19,7 +19,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_complete.data.factors import Factors, Pair
-from pymc_complete.solvers.posterior import Posterior, point_posterior
+from pymc_complete.kernels.layout import padded
+from pymc_complete.kernels.operations import column_sums, weighted_gram
+from pymc_complete.solvers.posterior import (
+    LEAST_NOISE,
+    Posterior,
+    SidePosterior,
+    stand_in_scaler,
+    vector_units,
+)
 
 _BINS = 24
 _ROUNDS = 6
@@ -86,19 +94,24 @@ class RidgeLearner:
 
 def learned_posterior(factors: Factors, counts: Pair, rmse: float) -> Posterior:
     """What a fit with a learned ridge knew, worked out again from its factors."""
-    point, rank = point_posterior(factors, counts, rmse), factors.rank
+    scaler, rank, d = stand_in_scaler(factors, rmse), factors.rank, factors.rank + 2
     learned = free_components(rank, biased=True)
     learned[:, rank:] &= factors.biases is not None
-    stretch = np.where(np.arange(rank + 2) < rank, point.scaler.scale, point.scaler.scale**2)
-    squares, spread = np.ones((2, 2, rank + 2))
-    for side, part in enumerate(point.sides):
-        joined, own = factors.joined(side), learned[side]
-        weighted = np.einsum("i,ij,ij->j", counts[side] / counts[side].sum(), joined, joined)
-        squares[side, own] = weighted[own[: len(weighted)]] / stretch[own]
-        spread[side] = np.diag(part.second_moment) - part.second_moment[-1 - side] ** 2
-    found = RidgeLearner(counts, rank, learned).learn(point.noise, spread, squares[::-1])
+    second_moments, squares = np.empty((2, d, d)), np.empty((2, d))
+    for side, own in enumerate(counts):
+        z = padded(factors.with_biases().joined(side))
+        z[:, :d] /= vector_units(rank, scaler, side).astype(z.dtype)
+        second_moments[side] = weighted_gram(z, own > 0, d, 1) / np.count_nonzero(own)
+        squares[side] = column_sums(z, own, 1)[1, :d] / own.sum()
+    spread = np.einsum("sii->si", second_moments) - second_moments[[0, 1], [-1, -2]] ** 2
+    found = RidgeLearner(counts, rank, learned).learn((rmse / scaler.scale) ** 2, spread, squares[::-1])
     rows, cols = (
-        part._replace(second_moment=part.second_moment + np.diag(mean), mean_covariance=np.diag(mean))
-        for part, mean in zip(point.sides, found.by_line, strict=True)
+        SidePosterior(
+            second_moment=second_moment + np.diag(variances),
+            mean_covariance=np.diag(variances),
+            precisions=np.ones(len(own), factors.left.dtype),
+            noise_dof=0.0,
+        )
+        for second_moment, variances, own in zip(second_moments, found.by_line, counts, strict=True)
     )
-    return point._replace(sides=(rows, cols), noise=found.noise)
+    return Posterior(sides=(rows, cols), noise=max(found.noise, LEAST_NOISE), scaler=scaler, derived=None)
