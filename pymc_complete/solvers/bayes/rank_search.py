@@ -13,7 +13,7 @@ LARGEST_RANK = 126
 FIRST_RANK = 30  # With the two biases, a row then fills whole cache lines.
 _FIRST_RANK_IF_LARGE, _LARGE = 14, 5_000_000  # Past so many entries, a low rank is worth finding out cheaply.
 _DEAD, _STRONG = 3e-3, 1.0  # Strengths.
-_NOISE_ALONE, _GAP = 0.03, 100.0  # After Scaled-SGD: the strength that noise leaves, and a steep fall.
+_NOISE_ALONE, _GAP = 0.06, 100.0  # After Scaled-SGD: the strength that noise leaves, and a steep fall.
 _RETRY = 0.1  # Once the noise has fallen this far, directions that it hid may show.
 
 

@@ -19,7 +19,7 @@ from pymc_complete.solvers.run import Cost, Pass, RunOptions, Start
 _SETTLED, _CONVERGED = 2e-3, 5e-5  # Mean squared changes of the predictions in a sweep, over the noise.
 _CONVERGED_IF_TAKEN_OVER = 2e-5  # Fewer sweeps have gone to the priors and precisions by then.
 _SINGLE_PRECISION_NOISE = 1e-3
-_REVIVAL = 1.5
+_REVIVAL = 3.0
 
 
 class Variational:

@@ -29,6 +29,9 @@ from pymc_complete.solvers.run import Cost, Pass
 _RULE_IF_GIVEN, _RULE_IF_LEARNED = (2.2, 0.02), (1.8, 0.1)
 _LAST_STEP = 0.2  # Below it, a fit with a learned ridge has little left to gain.
 _RELAXATION = (0.9, 1.3)  # At the first step or less, and at twice that or more.
+_MOST_CORRECTION = (
+    1.6  # Of an average entry's residual, by its two steps together. At 2 they would oscillate.
+)
 _GUESSING_PASSES = 2
 _FADING_RIDGE = 0.15
 
@@ -111,9 +114,14 @@ class CountScaled(Descent):
         space, curvature = self.space, self._rebase()
         centre, per_line, per_entry = self._penalty_terms(curvature, step, n_pass)
         D = self.free / (curvature + per_entry + per_line / self.mean_counts)
-        w = float(np.interp(step / self.step_rule.first(), [1, 2], _RELAXATION))
+        leverage = np.sum(curvature * D, axis=1)
+        correction = np.sum(leverage / (self.mean_counts[:, 0] / max(step, 1e-20) + leverage))
+        w = min(
+            float(np.interp(step / self.step_rule.first(), [1, 2], _RELAXATION)),
+            _MOST_CORRECTION / correction,
+        )
         terms = np.array([centre, w / 2 * D * per_line, w / 2 * D * per_entry])
-        shrinks = [partial(_shrink, terms[:, side], step, curvature[side] @ D[side]) for side in (0, 1)]
+        shrinks = [partial(_shrink, terms[:, side], step, leverage[side]) for side in (0, 1)]
         for side, shrink in enumerate(shrinks):
             space.change_lines(side, shrink)
         space.visit_counted(partial(_visit, D[::-1] if space.summary.tall else D, step, w))
