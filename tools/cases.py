@@ -23,6 +23,8 @@ from tools.report import Figure, Row
 from tools.skewed import skewed, usual_shape
 from tools.timing import Contender, Score, held_out_rmse, in_turn, one_more_pass, stopwatch, whole_fits
 
+_SWEEPS_ALONE = mc.Bayes(noise="column")  # The default makes its first passes by Scaled-SGD.
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -159,7 +161,7 @@ def two_threads(options: Options) -> Iterator[Row]:
     problem = _large(options)
     races = [(problem.scaled_sgd(rank, 2), problem.passes) for rank in options.ranks]
     races += [(problem.als(rank, 2), problem.sweeps) for rank in options.ranks]
-    races += [(problem.ours("bayes", "bayes", min(options.ranks), 2), problem.sweeps)]
+    races += [(problem.ours("bayes", _SWEEPS_ALONE, min(options.ranks), 2), problem.sweeps)]
     for two, counts in races:
         figures = one_more_pass([two, replace(two, name="1 thread", threads=1)], counts, options.repeats)
         work = f"{two.name} on 2 threads, {problem.name}, rank {two.settings['rank']}"
@@ -217,7 +219,7 @@ def other_solvers(options: Options) -> Iterator[Row]:
         "Grouse": "grouse",
         "Loreta": "loreta",
         "CCD++": mc.CCD(ridge=problem.als_ridge),
-        "bayes": "bayes",
+        "bayes": _SWEEPS_ALONE,
     }
     for rank, threads, name in options.grid():
         contenders = [problem.ours(label, solver, rank, threads) for label, solver in solvers.items()]
@@ -238,7 +240,7 @@ def predict(options: Options) -> Iterator[Row]:
     problem, rank, threads = _jester(options), max(options.ranks), max(options.threads)
     count, rng = options.size(2_000_000), np.random.default_rng(0)
     pairs = [rng.integers(size, size=count, dtype=np.int32) for size in problem.train.shape]
-    contenders = [problem.ours("bayes", "bayes", rank, threads), problem.als(rank, threads)]
+    contenders = [problem.ours("bayes", _SWEEPS_ALONE, rank, threads), problem.als(rank, threads)]
     contenders += [problem.libmf(rank, threads), problem.cmfrec(rank, threads)] if options.peers else []
     works = [partial(stopwatch(one.ready(passes=2), threads)[1], *pairs) for one in contenders]
     works[0] = partial(works[0], return_std=True)

@@ -157,7 +157,7 @@ def tall_exact(options: Options) -> Iterator[Row]:
             name,
             partial(our_fit, train),
             threads,
-            {"rank": 6, "solver": solver, "passes": 300},
+            {"rank": 6, "solver": solver, "passes": 300, "tol": 1e-9},
             len(train),
             score,
         )

@@ -100,7 +100,7 @@ def updated(
 
 
 def _check_size(values: np.ndarray, factors: Factors) -> None:
-    if np.abs(values).max(initial=0) > float(np.finfo(factors.left.dtype).max) / 1e3:
+    if float(np.abs(values).max(initial=0)) > float(np.finfo(factors.left.dtype).max) / 1e3:
         raise ValueError(f"the new values are too large for a model in {factors.left.dtype}")
 
 

@@ -26,6 +26,7 @@ _MOST_PENDING = 0.05  # Of the entries. Then whole passes bring the other lines 
 _MOST_NUMBERS = 1 << 25  # In the covariances.
 _LONG = 16  # A line with so many entries for each unknown has nearly the average line's Hessian.
 _LEAST_NOISE = 1e-10
+_WILD, _WILD_CHANGE = 10.0, 2.5  # Standard deviations.
 
 
 def is_small(state: State, n_new: int) -> bool:
@@ -53,7 +54,7 @@ class _Side(NamedTuple):
 
 
 def small_update(state: State, newer: Entries) -> State | None:
-    """The state with the `newer` entries taken in, or None if the step overflows."""
+    """The state with the `newer` entries taken in, or None if one linear step cannot be trusted with them."""
     assert state.known is not None
     axes = state.axes[0].extended(newer.row_axis), state.axes[1].extended(newer.col_axis)
     rows, cols = (
@@ -76,6 +77,8 @@ def small_update(state: State, newer: Entries) -> State | None:
         changes = np.subtract(values[replaced], known.values[places[replaced]], dtype=np.float64)
         errors[replaced] = changes / posterior.scaler.scale
         noise = max(posterior.noise, _LEAST_NOISE)
+        if _is_wild(sides, errors, replaced, noise) or _is_adrift(sides, cells):
+            return None
         hessians = [_hessians(known, sides, side, cells, replaced) for side in (0, 1)]
         covariances = [_covariances(sides[side], side, hessians[side], noise) for side in (0, 1)]
         _kalman_step(sides, covariances, vectors, errors, noise)
@@ -103,6 +106,21 @@ def small_update(state: State, newer: Entries) -> State | None:
         ),
         pending=state.pending + len(values),
     )
+
+
+def _is_wild(sides: list[_Side], errors: np.ndarray, replaced: np.ndarray, noise: float) -> bool:
+    """Whether a value is far beyond the others, or puts right one that has bent the model."""
+    rows, cols = (side.posterior.second_moment for side in sides)
+    deviation = math.sqrt(max(np.vdot(rows, cols) - (rows[-1] @ cols[-2]) ** 2, 0) + noise)
+    correction = max(_WILD_CHANGE * deviation, _WILD * math.sqrt(noise))
+    return not (abs(errors) < np.where(replaced, correction, _WILD * deviation)).all()
+
+
+def _is_adrift(sides: list[_Side], cells: Pair) -> bool:
+    """Whether an entry joins a new row to a new column, and nothing ties either to the old lines."""
+    old = [side.counts[positions] > 0 for side, positions in zip(sides, cells, strict=True)]
+    tied = [np.isin(cells[side], cells[side][old[1 - side]]) for side in (0, 1)]
+    return not (tied[0] | tied[1]).all()
 
 
 def _lengthened(array: np.ndarray, size: int, fill: object) -> np.ndarray:

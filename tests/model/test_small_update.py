@@ -89,10 +89,10 @@ def test_new_ids_get_error_bars_that_narrow_and_survive_saving(shape, tmp_path):
 def test_rows_are_folded_in_against_the_columns_as_they_have_moved():
     X = matrix((150, 60), noise=0.1)[0]
     model, rows = mc.fit(X), np.flatnonzero(np.isfinite(X[:, 5]))[:50]
-    X[rows, 5] += 6
+    X[rows, 5] += 2
     model.update(cells(rows, 5, X[rows, 5], X.shape))
     visitor = np.where(np.arange(60) == 5, model.predict(149, 5), np.nan)
-    assert model._state.pending and abs(model.fold_in([visitor]).predict(0, 5) - visitor[5]) < 0.3
+    assert model._state.pending and abs(model.fold_in([visitor]).predict(0, 5) - visitor[5]) < 0.1
 
 
 @pytest.mark.parametrize("solver", ["bayes", AUTO], ids=str)
@@ -118,6 +118,30 @@ def test_whole_passes_come_when_asked_for_or_due():
         model.update(cells(row, np.arange(50), truth[row, :50], X.shape))._state.pending for row in range(7)
     ]
     assert pending == [50, 100, 150, 200, 250, 0, 50] and error(model, truth) < 0.05
+
+
+@pytest.mark.parametrize("solver", ["bayes", "scaled-sgd", "als", AUTO], ids=str)
+@pytest.mark.parametrize("typo", [4.0, 99.0])
+def test_putting_a_wrong_value_right_undoes_its_harm(solver, typo):
+    X, truth = matrix((150, 60), noise=0.1)
+    model, col = mc.fit(X, 3, solver), np.flatnonzero(np.isnan(X[0]))[0]
+    before = error(model, truth)
+    for value in truth[0, col] + typo, truth[0, col]:
+        model.update(cells([0], col, value, X.shape))
+    assert model._state.pending == 0 and error(model, truth) < 1.1 * before
+
+
+def test_an_entry_between_a_new_row_and_a_new_column_is_fitted():
+    model = mc.fit(matrix((150, 60), noise=0.1)[0], 3, "als")
+    assert model.update(cells([150], 60, 1.5, (151, 61))).predict(150, 60) == pytest.approx(1.5, abs=0.01)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("dtypes", [("f4", "f8"), ("f8", "f4")])
+def test_new_values_may_be_of_the_other_precision(dtypes):
+    X, truth = matrix((150, 60), noise=0.1)
+    model = mc.fit(X.astype(dtypes[0])).update(cells([0], 0, truth[0, 0].astype(dtypes[1]), X.shape))
+    assert (model._state.pending, model.left.dtype) == (1, dtypes[0])
 
 
 def test_a_value_too_large_leaves_the_model_as_it_was():

@@ -14,6 +14,7 @@ FIRST_RANK = 30  # With the two biases, a row then fills whole cache lines.
 _FIRST_RANK_IF_LARGE, _LARGE = 14, 5_000_000  # Past so many entries, a low rank is worth finding out cheaply.
 _DEAD, _STRONG = 3e-3, 1.0  # Strengths.
 _NOISE_ALONE, _GAP = 0.06, 100.0  # After Scaled-SGD: the strength that noise leaves, and a steep fall.
+_SPARE = 4
 _RETRY = 0.1  # Once the noise has fallen this far, directions that it hid may show.
 
 
@@ -35,6 +36,10 @@ class RankSearch:
             raise ValueError(f'init has rank {rank}, but "bayes" goes up to {LARGEST_RANK}')
         elif rank > self.cap:
             self.next_rank = self.cap
+
+    def expect(self, rank: int) -> None:
+        """After a start from nothing: another method has found this rank, so a few more will do."""
+        self.next_rank = min(self.cap, FIRST_RANK, rank + _SPARE)
 
     def resume(self, n_known: int, noise: float) -> None:
         """After a search on `n_known` entries. More can show more, so each quarter more reopens it."""
@@ -61,7 +66,7 @@ def count_alive(strengths: np.ndarray) -> int:
     return int(np.count_nonzero(strengths > _DEAD))
 
 
-def rank_at_gap(strengths: np.ndarray) -> int:
-    """The number of directions above the first steep fall to what noise gives, or all of them."""
+def rank_at_gap(strengths: np.ndarray) -> int | None:
+    """The number of directions above the first steep fall to what noise gives, if there is one."""
     gaps = (strengths[1:] < _NOISE_ALONE) & (strengths[:-1] > _GAP * strengths[1:])
-    return int(gaps.argmax()) + 1 if gaps.any() else len(strengths)
+    return int(gaps.argmax()) + 1 if gaps.any() else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_complete._utils.checks import one_of
 from pymc_complete.solvers.base import Solver
-from pymc_complete.solvers.bayes.head_start import LEAST_ENTRIES, HeadStart
+from pymc_complete.solvers.bayes.first_passes import FirstPasses, suits
 from pymc_complete.solvers.bayes.noise import NOISE_DOF, Noise
 from pymc_complete.solvers.bayes.rank_search import RankSearch
 from pymc_complete.solvers.bayes.sweeps import Variational
@@ -37,10 +37,9 @@ class Bayes(Solver):
     def _begin(self, problem: Problem, start: Start | None, options: RunOptions) -> Run:
         noise, search = Noise(NOISE_DOF[self.noise]), RankSearch(problem.summary, options.rank)
         run = Variational(problem, options, noise=noise, search=search)
-        dtype, summary = options.dtype or np.dtype(np.float32), problem.summary
-        large = summary.n_known >= LEAST_ENTRIES and summary.deviation > 0
-        if start is None and large and problem.is_local and self.noise != "column":
-            return HeadStart(problem, options, run, dtype)
+        dtype = options.dtype or np.dtype(np.float32)
+        if start is None and self.noise != "column" and suits(problem):
+            return FirstPasses(problem, options, run, dtype)
         run.start(start, dtype)
         return run
 

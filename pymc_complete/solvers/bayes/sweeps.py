@@ -10,16 +10,14 @@ from pymc_complete.kernels.layout import padded
 from pymc_complete.solvers.bayes.moments import HalfSweepInputs, MomentLayout
 from pymc_complete.solvers.bayes.noise import Noise
 from pymc_complete.solvers.bayes.priors import Priors
-from pymc_complete.solvers.bayes.rank_search import RankSearch, count_alive, rank_at_gap
+from pymc_complete.solvers.bayes.rank_search import RankSearch, count_alive
 from pymc_complete.solvers.bayes.short_side import ShortSide
 from pymc_complete.solvers.posterior import Posterior, SidePosterior
 from pymc_complete.solvers.protocols import Problem, TallSide
 from pymc_complete.solvers.run import Cost, Pass, RunOptions, Start
 
 _SETTLED, _CONVERGED = 2e-3, 5e-5  # Mean squared changes of the predictions in a sweep, over the noise.
-_CONVERGED_IF_TAKEN_OVER = 2e-5  # Fewer sweeps have gone to the priors and precisions by then.
 _SINGLE_PRECISION_NOISE = 1e-3
-_REVIVAL = 3.0
 
 
 class Variational:
@@ -64,22 +62,6 @@ class Variational:
             self.search.resume(start.n_known, posterior.noise)
         short.set_moments(layout, layout.outer(means[short.side]) + layout.pack(covariances[short.side]))
         self.priors = Priors(list(map(np.add, self._signals(by_entries=False), covariances)))
-
-    def take_over(self, start: Start, dtype: np.dtype) -> None:
-        """Go on from Scaled-SGD, whose cruder model all but kills weak directions that this one can use.
-
-        If the spectrum ends in a gap there are none. Otherwise they grow to what new directions are offered.
-        """
-        self.start(start, dtype)
-        self.least_change = _CONVERGED_IF_TAKEN_OVER
-        rank, (maps, strengths) = start.factors.rank, self._principal_axes()
-        self.search.tried(rank, self.noise.variance)
-        self._keep(maps, kept := rank_at_gap(strengths))
-        if kept == rank:
-            rows, cols = (np.diag(moment)[:rank] for moment in self.priors.second_moments)
-            growth = _REVIVAL * np.sqrt(self.noise.variance / rank / (rows * cols))
-            stretch = np.diag(np.append(np.sqrt(np.maximum(growth, 1)), [1, 1]))
-            self._rebase((stretch, stretch))
 
     def cost(self) -> Cost:
         return Cost(self.tall.squared_error(self.short.means) / self.summary.n_known)

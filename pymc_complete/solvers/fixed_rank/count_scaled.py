@@ -33,6 +33,7 @@ _MOST_CORRECTION = (
     1.6  # Of an average entry's residual, by its two steps together. At 2 they would oscillate.
 )
 _GUESSING_PASSES = 2
+_SMALLEST_START, _LARGEST_START = 0.003, 2.0  # Of its predictions, against the values.
 _FADING_RIDGE = 0.15
 
 
@@ -110,8 +111,14 @@ class CountScaled(Descent):
         left, right, offset, _ = self.space.factors()
         return Factors.split(left, right, self.rank, offset, self.biased), None
 
+    def spectrum(self) -> np.ndarray:
+        """Order the directions by their root mean square over the entries, and return those."""
+        return np.sqrt(np.prod(self._rebase()[:, : self.rank], axis=0))
+
     def _sweep(self, step: float, n_pass: int) -> None:
         space, curvature = self.space, self._rebase()
+        if n_pass == 1 and self.step_rule.is_cold(self.history):
+            curvature = self._resize_start(curvature)
         centre, per_line, per_entry = self._penalty_terms(curvature, step, n_pass)
         D = self.free / (curvature + per_entry + per_line / self.mean_counts)
         leverage = np.sum(curvature * D, axis=1)
@@ -127,6 +134,18 @@ class CountScaled(Descent):
         space.visit_counted(partial(_visit, D[::-1] if space.summary.tall else D, step, w))
         for side, shrink in enumerate(shrinks):
             space.change_lines(side, shrink)
+
+    def _resize_start(self, curvature: np.ndarray) -> np.ndarray:
+        """A start that explains nothing is made small, but not so small that a ridge would hold it there."""
+        smaller, larger = np.sort(curvature[:, : self.rank], axis=0)
+        size = math.sqrt(larger @ np.maximum(smaller, 1e-3 * larger))  # One factor may be all zeros.
+        deviation = math.sqrt(self.variance) or self.scaler.size
+        if not deviation or _SMALLEST_START * deviation < size < _LARGEST_START * self.scaler.size:
+            return curvature
+        stretch = np.where(np.arange(self.space.rank) < self.rank, 0.05 * deviation / size, 1)
+        for side in (0, 1):
+            self.space.transform(side, np.diag(np.sqrt(stretch)))
+        return curvature * stretch
 
     def _rebase(self) -> np.ndarray:
         """Move to the basis where the ridge is least, and return the diagonal of each side's mean Hessian."""

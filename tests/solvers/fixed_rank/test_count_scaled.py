@@ -70,6 +70,14 @@ def test_the_basis_of_the_start_does_not_matter(solver):
     assert_allclose(mixed, plain, atol=1e-6)
 
 
+@pytest.mark.parametrize("solver", [mc.ScaledSGD(), mc.ScaledSGD(ridge=1), AUTO], ids=str)
+@pytest.mark.parametrize("sizes", [(1e-4, 1e-4), (100, 100), (0, 1), (1e6, 1e-3)], ids=str)
+def test_the_size_of_a_random_start_does_not_matter(solver, sizes):
+    rng, (X, truth) = np.random.default_rng(0), matrix((200, 150), 4, noise=0.1, known=0.3)
+    start = [size * rng.standard_normal((n, 4)) for size, n in zip(sizes, X.shape, strict=True)]
+    assert error(mc.fit(X, solver=solver, init=start), truth) < 0.065
+
+
 def steps_after(objectives):
     rule, history = ByProgress(first=lambda: 2.0, slow=0.05, variance=1.0), [Pass(1, 1, 1.0, None, 0)]
     for objective in objectives:
