@@ -89,9 +89,9 @@ def test_new_ids_get_error_bars_that_narrow_and_survive_saving(shape, tmp_path):
 def test_rows_are_folded_in_against_the_columns_as_they_have_moved():
     X = matrix((150, 60), noise=0.1)[0]
     model, rows = mc.fit(X), np.flatnonzero(np.isfinite(X[:, 5]))[:50]
-    X[rows, 5] += 2
+    X[rows, 5] *= 1.6
     model.update(cells(rows, 5, X[rows, 5], X.shape))
-    visitor = np.where(np.arange(60) == 5, model.predict(149, 5), np.nan)
+    visitor = np.where(np.arange(60) == 5, 1.0, np.nan)
     assert model._state.pending and abs(model.fold_in([visitor]).predict(0, 5) - visitor[5]) < 0.1
 
 
