@@ -1,4 +1,4 @@
-"""A large "bayes" fit begins with Scaled-SGD, ten of whose passes cost about one sweep.
+"""A large "bayes" fit begins with Scaled-SGD, whose passes cost a fifth of a sweep or less.
 
 They give a good model early, and show whether the sweeps can make do with a low rank. The sweeps do not go
 on from their factors: with one noise for all lines, those give wild values directions of their own, which
@@ -18,8 +18,8 @@ from pymc_complete.solvers.protocols import Problem, WorkspaceOptions
 from pymc_complete.solvers.run import Cost, Pass, RunOptions
 
 LEAST_ENTRIES = 50_000  # With fewer, the sweeps take no time.
-_MOST_PASSES = 12
-_LAST_STEP = 0.6
+_MOST_PASSES = 16
+_LAST_STEP = 0.35
 _CONVERGED_AT_A_GAP = 3e-6  # With few idle directions to stir them, predictions settle before the priors do.
 _WILD = 15.0  # Standard deviations.
 _CATCHING_UP = 5  # Sweeps that count as one pass, so that no model is far worse than the one before.
