@@ -129,8 +129,7 @@ def small_updates(options: Options) -> Iterator[Row]:
         for label, settings in _OURS.items():
             fit: Any = partial(mc.fit, n_threads=course.threads, **settings)
             model, score = fit(course.coo(early)), partial(_score_of, course.score)
-            # A callback asks for whole passes, and True would stop them.
-            by_passes = partial(copy.copy(model).update, batches[0], callback=lambda model: False)
+            by_passes = partial(copy.copy(model).update, batches[0], max_iter=20)
             seconds, swept = stopwatch(by_passes, course.threads)
             total, _ = stopwatch(partial(list, map(model.update, batches)), course.threads)
             ours = Figure(label, 1e3 * total / len(batches), "ms", score(model))
