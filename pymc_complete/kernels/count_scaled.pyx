@@ -10,7 +10,7 @@ and likewise y, from the old x. A row then takes about w T Newton steps in a pas
 from cython.parallel cimport prange
 
 from .arrays cimport Entry, Matrix, blocked, matrix, row
-from .schedule cimport AHEAD, look_ahead, prefetch_rows, visit_blocks
+from .schedule cimport visit_blocks
 from .simd cimport (
     flush_subnormals, lane, over_sums, pack, quad, real, restore_subnormals, splat, totals, unrolled_if_usual,
 )
@@ -54,36 +54,14 @@ cdef inline void step(Job job, Entry entry, quad steps, int packs) noexcept nogi
         y[k] = old_y - lane(steps, 3) * (job.R.D[k] * old_x)
 
 
-cdef inline int one_by_one(
-    int packs, Job job, const Entry* A, Py_ssize_t n_A, const Entry* B, Py_ssize_t n_B
-) noexcept nogil:
-    """The two runs take turns, so that each measures while the other steps."""
-    cdef Py_ssize_t both = max(0, min(n_A, n_B) - AHEAD), n
-    cdef quad for_A, for_B
-    if n_A < n_B:
-        A, B, n_A, n_B = B, A, n_B, n_A
-    if both:
-        for_A = measure(job, A[0], packs)
-    for n in range(both):
-        prefetch_rows(job.L.factor, job.R.factor, A + n + AHEAD, packs)
-        prefetch_rows(job.L.factor, job.R.factor, B + n + AHEAD, packs)
-        for_B = measure(job, B[n], packs)
-        step(job, A[n], for_A, packs)
-        for_A = measure(job, A[n + 1], packs)
-        step(job, B[n], for_B, packs)
-    for n in range(both, n_A):
-        look_ahead(job.L.factor, job.R.factor, A, n, n_A, packs)
-        step(job, A[n], measure(job, A[n], packs), packs)
-        if n < n_B:
-            step(job, B[n], measure(job, B[n], packs), packs)
-    return 0
+include "interleave.pxi"
 
 
 cdef void visit(
     const void* given, const Entry* A, Py_ssize_t n_A, const Entry* B, Py_ssize_t n_B
 ) noexcept nogil:
     cdef Job job = (<const Job*>given)[0]
-    unrolled_if_usual(one_by_one, job.L.factor.packs, job, A, n_A, B, n_B)
+    unrolled_if_usual(one_by_one, job.L.factor.packs, job, job.L.factor, job.R.factor, A, n_A, B, n_B)
 
 
 def blocks(

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t
 from .algebra cimport add, add_gram, add_identity, assign, at, clear, dot, eliminate, pivot_floor, times
 from .arrays cimport Entry, Matrix, blocked, matrix, prefetch_row, row, scratch, zeros
 from .shuffle cimport LazyShuffle, shuffle_up_to, start_shuffle
-from .schedule cimport AHEAD, SGDArguments, look_ahead, unpacked, prefetch_rows, visit_blocks
+from .schedule cimport AHEAD, SGDArguments, unpacked, visit_blocks
 from .simd cimport (
     LANES, damped, flush_subnormals, lane, pack, prefetch, quad, real, restore_subnormals, splat, totals,
     unit, unrolled,
@@ -323,13 +323,13 @@ def batches(
     return done
 
 
-cdef struct Diagonal:
+cdef struct Job:
     SGDArguments m
     const pack* D
     real mu
 
 
-cdef inline quad measure(Diagonal job, Entry entry, int packs) noexcept nogil:
+cdef inline quad measure(Job job, Entry entry, int packs) noexcept nogil:
     """x'y, y'Dy, x'y and x'Dx, for the entry's rows x and y."""
     cdef const pack* D = job.D
     cdef const pack* x = row(job.m.left, entry.row, packs)
@@ -343,7 +343,7 @@ cdef inline quad measure(Diagonal job, Entry entry, int packs) noexcept nogil:
     return totals(xy, yDy, xy, xDx)
 
 
-cdef inline void step(Diagonal job, Entry entry, quad sums, int packs) noexcept nogil:
+cdef inline void step(Job job, Entry entry, quad sums, int packs) noexcept nogil:
     """Step 4 for b = 1, in a basis where L'L = R'R = S is diagonal.
 
     With D = max(m, n) / (mu S), the Sherman-Morrison formula reduces the step for a row x to
@@ -369,40 +369,18 @@ cdef inline void step(Diagonal job, Entry entry, quad sums, int packs) noexcept 
         y_out[k] = new_y
 
 
-cdef inline int one_by_one(
-    int packs, Diagonal job, const Entry* A, Py_ssize_t n_A, const Entry* B, Py_ssize_t n_B
-) noexcept nogil:
-    """The two runs take turns, so that each measures while the other steps."""
-    cdef Py_ssize_t both = max(0, min(n_A, n_B) - AHEAD), n
-    cdef quad for_A, for_B
-    if n_A < n_B:
-        A, B, n_A, n_B = B, A, n_B, n_A
-    if both:
-        for_A = measure(job, A[0], packs)
-    for n in range(both):
-        prefetch_rows(job.m.left, job.m.right, A + n + AHEAD, packs)
-        prefetch_rows(job.m.left, job.m.right, B + n + AHEAD, packs)
-        for_B = measure(job, B[n], packs)
-        step(job, A[n], for_A, packs)
-        for_A = measure(job, A[n + 1], packs)
-        step(job, B[n], for_B, packs)
-    for n in range(both, n_A):
-        look_ahead(job.m.left, job.m.right, A, n, n_A, packs)
-        step(job, A[n], measure(job, A[n], packs), packs)
-        if n < n_B:
-            step(job, B[n], measure(job, B[n], packs), packs)
-    return 0
+include "interleave.pxi"
 
 
 cdef void visit(
     const void* given, const Entry* A, Py_ssize_t n_A, const Entry* B, Py_ssize_t n_B
 ) noexcept nogil:
-    cdef Diagonal job = (<const Diagonal*>given)[0]
+    cdef Job job = (<const Job*>given)[0]
     if job.m.left_ridge == NULL and job.m.left_out.data == job.m.left.data:
         job.m.left_out, job.m.right_out = job.m.left, job.m.right  # Tells the compiler so.
-        unrolled(one_by_one, job.m.left.packs, job, A, n_A, B, n_B)
+        unrolled(one_by_one, job.m.left.packs, job, job.m.left, job.m.right, A, n_A, B, n_B)
     else:
-        unrolled(one_by_one, job.m.left.packs, job, A, n_A, B, n_B)
+        unrolled(one_by_one, job.m.left.packs, job, job.m.left, job.m.right, A, n_A, B, n_B)
 
 
 def blocks(
@@ -413,5 +391,5 @@ def blocks(
     real mu,
 ):
     """The O(r) form, on the block schedule. `diagonal` is D, as one padded row."""
-    cdef Diagonal job = Diagonal(unpacked(arguments), matrix(diagonal).data, mu)
+    cdef Job job = Job(unpacked(arguments), matrix(diagonal).data, mu)
     visit_blocks(blocked(grid), visit, &job, threads)
