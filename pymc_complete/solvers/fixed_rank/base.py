@@ -53,6 +53,9 @@ class FixedRank(Solver, ABC, Generic[Space]):
         space = self._workspace(problem, self._starting_point(problem, start, options))
         return Descent(self, space, step_rule=self._step_rule(space), learn_offset=options.offset)
 
+    def _warn_if_too_few(self, summary: Summary, rank: int) -> None:
+        summary.warn_if_too_few(rank, self._regularised())
+
     def _first_factors(self, summary: Summary, scaler: Scaler, rank: int, seed: int) -> Factors:
         return small_start(summary, scaler, rank, seed)
 
@@ -63,7 +66,7 @@ class FixedRank(Solver, ABC, Generic[Space]):
             raise ValueError(f"rank is {options.rank}, but init has rank {rank}")
         if rank > (most := min(LARGEST_RANK, *summary.shape)):
             raise ValueError(f"rank {rank} is above the largest possible here, {most}")
-        summary.warn_if_too_few(rank, self._regularised())
+        self._warn_if_too_few(summary, rank)
         scaler = Scaler.of(summary, centred=options.offset)
         factors = (
             self._first_factors(summary, scaler, rank, options.seed)

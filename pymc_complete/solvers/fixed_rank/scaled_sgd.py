@@ -72,6 +72,10 @@ class ScaledSGD(Stepped[BlockWorkspace], Penalised[BlockWorkspace]):
     def _regularised(self) -> bool:
         return self.ridge != 0
 
+    def _warn_if_too_few(self, summary: Summary, rank: int) -> None:
+        """A learned ridge uses only as many directions as the entries support."""
+        super()._warn_if_too_few(summary, 1 if self.ridge == "auto" else rank)
+
     def _by_counts(self) -> bool:
         return self._on_blocks() and self.mu is None and self.step is None and self.decay is None
 

@@ -1,6 +1,7 @@
 """Scaled-SGD's default steps, which are scaled by counts, and its learned ridge."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -125,6 +126,14 @@ def test_with_a_learned_ridge_too_high_a_rank_does_no_harm():
 def test_with_a_learned_ridge_weak_directions_come_back(rank):
     train, test = sampled(500, 500, 5, oversampling=4, condition_number=100, min_count=6)
     assert held_out_error(mc.fit(train, rank, AUTO), test) < 1e-3
+
+
+def test_with_a_learned_ridge_a_generous_rank_draws_no_warning():
+    X = matrix(noise=0.1, known=0.4)[0]
+    with pytest.warns(mc.DataWarning, match="lower the rank"):
+        mc.fit(X, 32, mc.ScaledSGD(ridge=1))
+    with warnings.catch_warnings(action="error"):
+        mc.fit(X, 32, AUTO)
 
 
 def test_the_learned_variances_solve_their_equations():
