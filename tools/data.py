@@ -15,7 +15,7 @@ Split = tuple[Entries, Entries]
 
 # The lowest and highest rating of each set.
 SCALES = {"jester-1": (-10, 10), "jester-2": (-10, 10), "jester-3": (-10, 10), "movielens": (0.5, 5)}
-# The arguments of `skewed`. The last four are of kinds that no constant of ours was chosen on.
+# The arguments of `skewed`.
 GENERATED: dict[str, tuple[Any, ...]] = {
     **{f"skewed-{size}M": (size * 10**6, usual_shape(size * 10**6)) for size in (1, 5, 10)},
     "tall-3M": (3_000_000, (100_000, 500), 12, 0.7, (0.5, 1)),
