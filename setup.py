@@ -55,6 +55,8 @@ def extensions() -> list[Extension]:
                 build = f"{instructions}_{precision}"
                 if name in ("machine", "graph", "sorting") and build != "baseline_float64":
                     continue
+                if name == "mixture" and precision != "float64":
+                    continue
                 source = GENERATED / build / f"{name}.c"
                 if not source.exists():
                     source.parent.mkdir(parents=True, exist_ok=True)

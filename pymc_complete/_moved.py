@@ -87,7 +87,7 @@ MOVED = {
     "summary:Summary": "data.summary:Summary",
     "summary:Summary.pieces": "n_components",
     "tables": "impute.tables",
-    "tables:Scaling": "impute.tables:ColumnScaler",
+    "tables:Scaling": "impute.scaler:ColumnScaler",
     "tables:Scaling.inward": "transform",
     "tables:Scaling.units": "scales",
     "tall_side": "solvers.bayes.tall_side",

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pymc_complete.kernels import build_info
 
-_PACKAGES = ("numpy", "scipy", "libmf", "cmfrec", "scikit-surprise", "scikit-learn")
+_PACKAGES = ("numpy", "scipy", "libmf", "cmfrec", "scikit-surprise", "scikit-learn", "miceforest")
 _VARIABLES = ("OMP_", "GOMP_", "OPENBLAS_", "MKL_", "PYMC_COMPLETE_SIMD")
 
 

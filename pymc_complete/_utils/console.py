@@ -1,10 +1,11 @@
-"""What commands share: argument types, exit statuses and writing files."""
+"""What commands share: argument types, exit statuses, progress bars and writing files."""
 
 import argparse
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from pymc_complete._utils.atomic import replacing
@@ -36,6 +37,18 @@ def exit_status(command: Callable[[], int]) -> int:
         except KeyboardInterrupt:
             print("Interrupted. Run the same command again to resume.", file=sys.stderr)
             return 130
+
+
+@contextmanager
+def progress_bar(shown: bool, title: str, total: int, unit: str) -> Iterator[Callable[..., object]]:
+    """Gives a function to call with each step's count. The bar is on standard error."""
+    if not shown:
+        yield lambda count=1: None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, desc=title, unit=unit) as bar:
+        yield bar.update
 
 
 def check_writable(file: Path) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from pymc_complete.cli.outputs import check_outputs, say, write_columns
 from pymc_complete.cli.plot import check_plot, save_plot
 from pymc_complete.cli.reading import add_data_flags, read_data
-from pymc_complete.cli.solving import add_fit_flags, choose_solver, fit_options
+from pymc_complete.cli.solving import AUTO, add_fit_flags, choose_for_table, fit_options
 from pymc_complete.cli.trials import RatingsTrial, Score, TableTrial
 from pymc_complete.files.errors import counted, warn
 from pymc_complete.files.table import Table
@@ -44,6 +44,10 @@ def run(options: argparse.Namespace) -> None:
     if options.plot:
         check_plot(options.plot)
     data = read_data(options)
+    if not isinstance(data, Table) and any(
+        one.text == AUTO for group in options.solvers or () for one in group
+    ):
+        raise ValueError("the solver auto is for tables; on ratings, bayes needs no tuning")
     trial = (
         TableTrial(data.values, options.holdout, options.seed)
         if isinstance(data, Table)
@@ -55,7 +59,8 @@ def run(options: argparse.Namespace) -> None:
     default_rank = max(1, min(_DEFAULT_RANK, min(trial.shape) // 2))
     if not options.solvers:
         say("the paper's solvers run untuned: see --rank, --biases and --solvers als:ridge=10")
-    for group in options.solvers or [map(choose_solver, SOLVERS)]:
+    names = [AUTO] * (isinstance(data, Table) and not options.rank and not options.max_iter) + list(SOLVERS)
+    for group in options.solvers or [map(choose_for_table, names)]:
         for choice in group:
             try:
                 scores.append(trial.score(choice.text, fit_options(options, choice, default_rank)))

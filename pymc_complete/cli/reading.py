@@ -92,8 +92,8 @@ def open_file(options: argparse.Namespace) -> AbstractContextManager[Grid]:
     return open_grid(options.file, ReadOptions(**stated))
 
 
-def table_of(grid: Grid, options: argparse.Namespace) -> Table:
-    table = read_table(grid, options.keep, options.numeric)
+def table_of(grid: Grid, options: argparse.Namespace, categories: bool = False) -> Table:
+    table = read_table(grid, options.keep, options.numeric, categories)
     say(table.description)
     return table
 

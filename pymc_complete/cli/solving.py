@@ -8,6 +8,7 @@ from typing import Any
 from pymc_complete._utils.console import at_least
 from pymc_complete.solvers import SOLVERS, Solver
 
+AUTO = "auto"
 _WORDS = {"true": True, "false": False}
 
 
@@ -45,6 +46,11 @@ def choose_solver(text: str) -> Choice:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
+def choose_for_table(text: str) -> Choice:
+    """As `choose_solver`, or auto, whose low-rank model is that of bayes."""
+    return Choice(AUTO, SOLVERS["bayes"]()) if text.lower() == AUTO else choose_solver(text)
+
+
 def _literal(text: str) -> Any:
     for number in (int, float):
         try:
@@ -54,18 +60,21 @@ def _literal(text: str) -> Any:
     return _WORDS.get(text, text)
 
 
-def add_fit_flags(parser: argparse.ArgumentParser, several: bool = False) -> None:
+def add_fit_flags(parser: argparse.ArgumentParser, several: bool = False, for_table: bool = False) -> None:
     add = parser.add_argument_group("how to fit (the defaults need no tuning)").add_argument
     names = f"{', '.join(SOLVERS)}, with any options as in als:ridge=10"
     if several:
         add(
             "--solvers",
-            type=lambda text: [choose_solver(each) for each in text.split(",")],
+            type=lambda text: [choose_for_table(each) for each in text.split(",")],
             nargs="+",
             action="extend",
             metavar="NAME",
-            help=f"{names} (default: all)",
+            help=f"{names}, or auto for a table (default: all)",
         )
+    elif for_table:
+        meaning = f"auto, an average of several models, or one of {names} (default: auto)"
+        add("--solver", type=choose_for_table, default=AUTO, metavar="NAME", help=meaning)
     else:
         add("--solver", type=choose_solver, default="bayes", metavar="NAME", help=f"{names} (default: bayes)")
     add("--rank", type=at_least(1), metavar="N", help="the model's rank; for bayes, a cap on it")
@@ -87,7 +96,7 @@ def fit_options(
     )
     return extras | {
         "rank": rank,
-        "solver": choice.solver if ":" in choice.text else choice.solver.name,  # its defaults suit the call
+        "solver": choice.solver if ":" in choice.text else choice.text.lower(),  # its defaults suit the call
         "max_iter": options.max_iter,
         "random_state": options.seed,
         "n_threads": options.threads,

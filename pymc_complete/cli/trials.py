@@ -88,7 +88,8 @@ class TableTrial(Trial):
 
     def _guess(self, settings: dict[str, Any]) -> tuple[np.ndarray, int | None]:
         ranks = [settings["rank"]]
-        filled = mc.complete(self._train, callback=lambda model: ranks.append(model.rank), **settings)
+        watch = None if settings["solver"] == "auto" else lambda model: ranks.append(model.rank)
+        filled = mc.complete(self._train, callback=watch, **settings)
         return filled.flat[self._places], ranks[-1]
 
     def _means(self) -> dict[str, np.ndarray]:

@@ -19,15 +19,16 @@ def numeric_columns(frame: Any) -> np.ndarray:
     """Which columns of a DataFrame hold real numbers. One with no values at all counts."""
     return np.array(
         [
-            dtype.kind in "fiub" or (dtype == np.dtype(object) and _holds_numbers(frame.iloc[:, place]))
+            dtype.kind in "fiub"
+            or (dtype == np.dtype(object) and holds_numbers(frame.iloc[:, place].dropna()))
             for place, dtype in enumerate(frame.dtypes)
         ],
         dtype=bool,
     )
 
 
-def _holds_numbers(column: Any) -> bool:
-    kinds = set(map(type, column.dropna()))
+def holds_numbers(known: Any) -> bool:
+    kinds = set(map(type, known))
     return all(issubclass(kind, Real | Decimal) and kind is not bool for kind in kinds)
 
 

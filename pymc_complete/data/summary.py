@@ -48,12 +48,7 @@ class Summary(NamedTuple):
 
     def warn_of_gaps(self, axes: tuple[IdIndex, IdIndex] | None = None) -> None:
         for side, (what, counts) in enumerate(zip(("row", "column"), self.counts, strict=True)):
-            if empty := np.count_nonzero(counts == 0):
-                first = int(counts.argmin())
-                warn(
-                    f"{empty} of {len(counts)} {what}s have no known entries, such as {what} "
-                    f"{axes[side].name(first) if axes else first!r}; they are predicted as the average {what}"
-                )
+            warn_of_empty_lines(what, counts, axes[side] if axes else None)
         if self.n_components > 1:
             warn(
                 f"the known entries fall into {self.n_components} groups that share no row or column, "
@@ -91,3 +86,12 @@ class Summary(NamedTuple):
 
 def mean_and_deviation(values: np.ndarray) -> tuple[float, float]:
     return survey(values)[2:]
+
+
+def warn_of_empty_lines(what: str, counts: np.ndarray, axis: IdIndex | None) -> None:
+    if empty := np.count_nonzero(counts == 0):
+        first = int(counts.argmin())
+        warn(
+            f"{empty} of {len(counts)} {what}s have no known entries, such as {what} "
+            f"{first if axis is None else axis.name(first)!r}; they are predicted as the average {what}"
+        )

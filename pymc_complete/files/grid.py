@@ -74,9 +74,9 @@ class Body:
 
 @dataclass(frozen=True)
 class Edits:
-    """New numbers for a table: `values[i, k]` goes to line `lines[i]`, column `columns[k]`.
+    """New cells for a table: `values[i, k]` goes to line `lines[i]`, column `columns[k]`.
 
-    Only cells marked in `where` change, and NaN empties a cell.
+    Only cells marked in `where` change, and NaN empties a cell. Text needs an array of objects.
     """
 
     lines: np.ndarray
@@ -90,7 +90,7 @@ class Edits:
         rows = np.flatnonzero(self.where.any(axis=1))
         return dict(zip(self.lines[rows].tolist(), rows.tolist(), strict=True))
 
-    def in_row(self, row: int) -> list[tuple[int, float]]:
+    def in_row(self, row: int) -> list[tuple[int, Cell]]:
         changed = np.flatnonzero(self.where[row])
         values = self.values[row, changed].tolist()
         return [(self.columns[k], value) for k, value in zip(changed.tolist(), values, strict=True)]

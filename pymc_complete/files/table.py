@@ -1,12 +1,13 @@
 """A table with gaps: its measurements as a matrix, and the way back into a file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from pymc_complete.files import limits
+from pymc_complete.files.cells import Column
 from pymc_complete.files.errors import FileError, counted, listed, warn
 from pymc_complete.files.grid import Body, Edits, Grid, Layout
 from pymc_complete.files.labels import EMPTY, why_not_measured
@@ -47,10 +48,33 @@ class Table:
             return np.array(names)
         return (np.array(self.measured) + self.grid.first_index).astype(str)
 
-    def write(self, path: Path | None, name: str, values: np.ndarray, where: np.ndarray) -> None:
-        """Write the table to `path`, in the format of `name`, with the cells marked in `where` replaced."""
+    def levels(self, j: int) -> Column:
+        """A kept column's distinct values, in order of appearance. A gap has the code -1."""
+        column = self.body.columns[j].take(self.rows)
+        known = ~np.isnan(self.grid.numbers.read(column).with_any_mark())
+        _, first, codes = np.unique(column.as_ids().codes[known], return_index=True, return_inverse=True)
+        all_codes = np.full(len(known), -1)
+        all_codes[known] = first.argsort().argsort()[codes]
+        return Column(column.cells[column.codes[known][np.sort(first)]], all_codes)
+
+    def write(
+        self,
+        path: Path | None,
+        name: str,
+        values: np.ndarray,
+        where: np.ndarray,
+        texts: Mapping[int, Column] | None = None,
+    ) -> None:
+        """Write the table to `path`, in the format of `name`, with the cells marked in `where` replaced.
+
+        `texts` replace cells of kept columns, but for those with the code -1.
+        """
+        texts = texts or {}
         if self.grid.can_edit(suffix_of(name)):
-            edits = Edits(self.body.lines[self.rows], self.measured, values, where, self.decimal)
+            if texts:
+                values = np.column_stack([values.astype(object), *(one.to_array() for one in texts.values())])
+                where = np.column_stack([where, *(one.codes >= 0 for one in texts.values())])
+            edits = Edits(self.body.lines[self.rows], [*self.measured, *texts], values, where, self.decimal)
             self.grid.write_edited(path, self.layout, edits)
             return
         columns = [column.to_array() for column in self.body.columns]
@@ -64,12 +88,19 @@ class Table:
                 columns[j][self.rows] = numbers
             else:
                 columns[j] = numbers
+        for j, new in texts.items():
+            columns[j][self.rows[new.codes >= 0]] = new.to_array()[new.codes >= 0]
         above = [row.cells for row in self.layout.above]
         write_frame(Frame(self.layout.names, columns, above, self.decimal), path, name)
 
 
-def read_table(grid: Grid, keep: Sequence[str] = (), numeric: Sequence[str] = ()) -> Table:
-    """Read a table. The columns in `keep` are not measurements, and those in `numeric` are."""
+def read_table(
+    grid: Grid, keep: Sequence[str] = (), numeric: Sequence[str] = (), categories: bool = False
+) -> Table:
+    """Read a table. The columns in `keep` are not measurements, and those in `numeric` are.
+
+    With `categories` to help, one column of measurements is enough.
+    """
     grid = grid.as_table()
     layout = find_layout(grid, "table")
     limits.check_count(grid.name, layout.width, limits.MAX_COLUMNS, "columns")
@@ -90,10 +121,11 @@ def read_table(grid: Grid, keep: Sequence[str] = (), numeric: Sequence[str] = ()
             else:
                 readings[j] = reading
     kept = dict(sorted(kept.items()))
-    if len(readings) < 2:
+    if len(readings) < 2 - categories:
         raise FileError(
-            f"{grid.describe(layout)}: a table needs two or more columns of measurements, and this has "
-            f"{len(readings)}. {_describe_kept(layout, kept)}. --numeric COLUMN overrides. "
+            f"{grid.describe(layout)}: a table needs {'one' if categories else 'two'} or more columns of "
+            f"measurements, and this has {len(readings)}. "
+            f"{_describe_kept(layout, kept)}. --numeric COLUMN overrides. "
             "For lines of (row id, column id, value), use the fit command"
         )
 

@@ -83,7 +83,10 @@ class WorkbookGrid(Grid):
                 sheet.unmerge_cells(merged.coord)
         for line, row in edits.by_line().items():
             for column, value in edits.in_row(row):
-                sheet.cell(line, column + 1).value = None if isnan(value) else value
+                cell = sheet.cell(line, column + 1)
+                cell.value = None if isinstance(value, float) and isnan(value) else value
+                if isinstance(value, str):
+                    cell.data_type = "s"  # and no formula, whatever it starts with
         for each in workbook.worksheets:
             for cell in each._cells.values():  # iter_rows would create every cell of the bounding box
                 keep_every_digit(cell)

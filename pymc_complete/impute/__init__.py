@@ -1,1 +1,1 @@
-"""Tables with gaps: `complete`, the scikit-learn imputer, and the estimate of their error."""
+"""Tables with gaps: `complete`, the scikit-learn imputer, their models, and the estimate of their error."""

@@ -1,5 +1,7 @@
 """A scikit-learn transformer that fills gaps."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,33 +16,56 @@ except ImportError as error:
     ) from error
 
 from pymc_complete._utils.arrays import as_floats
-from pymc_complete.impute.tables import fill, fit_table
+from pymc_complete.data.dense import is_frame
+from pymc_complete.impute.bounds import checked_bounds
+from pymc_complete.impute.containers import Schema
+from pymc_complete.impute.model import TableModel
+from pymc_complete.impute.training import TableOptions, fit_table_model
+from pymc_complete.impute.wild import set_aside
+from pymc_complete.kernels.builds import thread_count
 from pymc_complete.solvers import Solver
+
+_FIT_OPTIONS = ("rank", "solver", "max_iter", "tol", "random_state", "n_threads")
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Fill NaN from a low-rank model of the training table. Each row is filled from its own known cells.
+    """Fill NaN from a model of the training table. Each row is filled from its own known cells.
 
-    The parameters are those of `complete` and `fit`. No column is dropped, and known cells do not change.
+    Known cells do not change. The parameters not listed here are those of `complete` and `fit`.
+
+    Parameters
+    ----------
+    add_indicator
+        Append a 0/1 column for each column that had gaps in `fit`.
+    keep_empty_features
+        False drops the columns that had no value in `fit`.
+    sample_posterior
+        Each `transform` gives a new random draw, as `complete` does with `draws`. The imputer then keeps a
+        scaled copy of training rows.
 
     Attributes
     ----------
     model_ : Model or None
-        The model of the standardised columns that vary; None if none does.
+        The low-rank model of the standardised columns that vary; None if none does.
     n_iter_ : int
-        The passes that the fit made.
+        The passes that its fit made.
     """
 
     def __init__(
         self,
         rank: int | None = None,
-        solver: str | Solver = "bayes",
+        solver: str | Solver = "auto",
         *,
         standardize: bool = True,
         max_iter: int | None = None,
         tol: float = 1e-4,
         random_state: Any = 0,
         n_threads: int | None = None,
+        bounds: Any = None,
+        categories: bool = False,
+        add_indicator: bool = False,
+        keep_empty_features: bool = True,
+        sample_posterior: bool = False,
     ) -> None:
         self.rank = rank
         self.solver = solver
@@ -49,32 +74,94 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.tol = tol
         self.random_state = random_state
         self.n_threads = n_threads
+        self.bounds = bounds
+        self.categories = categories
+        self.add_indicator = add_indicator
+        self.keep_empty_features = keep_empty_features
+        self.sample_posterior = sample_posterior
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the known cells of `X`. `y` is ignored."""
-        options = self.get_params(deep=False)
-        self._scaling, self.model_ = fit_table(
-            self._checked(X, reset=True), options.pop("standardize"), options
+        table = self._checked(X, reset=True)
+        schema = Schema.of(table, self.categories)
+        schema = replace(schema, names=X.columns.tolist()) if is_frame(X) else schema
+        settings = TableOptions(
+            standardize=self.standardize,
+            bounds=checked_bounds(self.bounds, schema.names, schema.numeric),
+            options={name: getattr(self, name) for name in _FIT_OPTIONS},
         )
+        if self.sample_posterior:
+            settings.check_draws()
+        array, checked = schema.read(table), settings.checked()
+        model = fit_table_model(
+            array,
+            settings,
+            checked,
+            is_category=schema.is_category,
+            labels=np.array(schema.places),
+            name_cell=partial(schema.name_cell, table),
+        )
+        gaps = schema.all_gaps(table)
+        self._schema, self._table_model = schema, model if self.sample_posterior else model.without_draws()
+        self._kept = np.flatnonzero(~gaps.all(axis=0) | self.keep_empty_features)
+        self._indicated = np.flatnonzero(gaps.any(axis=0) & self.add_indicator)
+        self._rng = np.random.default_rng([checked.seed, 1]) if self.sample_posterior else None
+        self.model_ = model.low_rank
         self.n_iter_ = self.model_.n_iter if self.model_ else 0
+        if self.model_ and not model.has_all_rows:
+            self.model_ = self.model_.fold_in(model.scaled(array))
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
-        """A copy of `X` with its gaps filled. The model does not change."""
-        check_is_fitted(self)
-        array = self._checked(X, reset=False)
-        result, rows = array.copy(), np.isnan(array).any(axis=1)
-        if rows.any():
-            model = self.model_ and self.model_.fold_in(self._scaling.transform(array[rows]))
-            result[rows] = fill(array[rows], self._scaling, model, return_std=False)[0]
-        return result
+    def transform(self, X: Any) -> Any:
+        """A copy of `X` with its gaps filled: an array, or with `categories`, a table of the type of `X`.
 
-    def _checked(self, X: Any, reset: bool) -> np.ndarray:
+        The model does not change.
+        """
+        check_is_fitted(self)
+        table, schema, model = self._checked(X, reset=False), self._schema, self._table_model
+        array, threads = schema.read(table), thread_count(self.n_threads)
+        set_aside(array, model.fences, partial(schema.name_cell, table))
+        filled = model.fill(array, threads)[0] if self._rng is None else model.draw(array, self._rng, threads)
+        schema.warn_of_gaps_left(table)
+        result = schema.write(table, np.isnan(array), filled)
+        if len(self._kept) == self.n_features_in_ and not len(self._indicated):
+            return result
+        indicators = schema.all_gaps(table)[:, self._indicated].astype(array.dtype)
+        if not is_frame(result):
+            return np.hstack([result[:, self._kept], indicators])
+        names = self.get_feature_names_out()[len(self._kept) :]
+        return result.iloc[:, self._kept].assign(**dict(zip(names, indicators.T, strict=True)))
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Those of the kept columns, and then of the indicators, as scikit-learn's imputers name them."""
+        names = super().get_feature_names_out(input_features)
+        return np.array(
+            [*names[self._kept], *(f"missingindicator_{name}" for name in names[self._indicated])], object
+        )
+
+    def _checked(self, X: Any, reset: bool) -> Any:
+        if self.categories:
+            table = np.array(X, dtype=object) if isinstance(X, list | tuple) else X
+            return validate_data(self, table, reset=reset, skip_check_array=True)
         if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask.
             X = as_floats(X)
         return validate_data(
             self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan"
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before the average holds a scaler and a low-rank model, and fills with no bounds."""
+        state = LowRankImputer().get_params() | state
+        if (scaler := state.pop("_scaling", None)) is not None:
+            columns = list(range(len(scaler.scales)))
+            state |= {
+                "_schema": Schema(columns, columns, {}, {}),
+                "_table_model": TableModel.of_low_rank(scaler, state["model_"]),
+                "_kept": np.array(columns),
+                "_indicated": np.array([], dtype=int),
+                "_rng": None,
+            }
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

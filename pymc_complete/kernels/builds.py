@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pymc_complete._utils.checks import whole_number
 
@@ -75,6 +76,7 @@ class Build:
             factors,
             grouse,
             loreta,
+            mixture,
             order,
             residuals,
             scaled_sgd,
@@ -99,6 +101,11 @@ _build = cache(Build)
 def kernels_for(factor: np.ndarray) -> Build:
     """The widest build whose packs fit the rows of a padded factor."""
     return _widest(_limit(), factor.shape[1] * factor.itemsize, factor.dtype)
+
+
+def widest_kernels(dtype: DTypeLike) -> Build:
+    """For kernels that lay out their own arrays."""
+    return _widest(_limit(), 0, np.dtype(dtype))
 
 
 @cache

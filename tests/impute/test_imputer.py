@@ -51,7 +51,7 @@ def test_in_a_grid_search_over_a_pipeline():
 
 def test_set_output_keeps_labels_and_every_column():
     frame = pd.DataFrame(matrix()[0], index=[5] * 60).add_prefix("c").assign(empty=np.nan, same=2.0)
-    with pytest.warns(mc.DataWarning, match="1 of 41 columns have no known entries"):
+    with pytest.warns(mc.DataWarning, match="1 of 42 columns have no known entries"):
         imputer = mc.LowRankImputer().set_output(transform="pandas").fit(frame)
     filled = imputer.transform(frame.assign(same=np.nan))
     assert filled.index.equals(frame.index) and filled.columns.equals(frame.columns)

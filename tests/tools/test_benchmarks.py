@@ -1,6 +1,7 @@
 """The benchmarks run without the peers, and report their figures rightly. No time is asserted."""
 
 import json
+import re
 from dataclasses import asdict
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 pytest.importorskip("sklearn")
 
-from tools import accuracy, benchmark, report, timing, tune
+from tools import accuracy, benchmark, report, tables, timing, tune
 from tools.report import Figure, Row
 from tools.skewed import skewed
 
@@ -94,7 +95,10 @@ def test_a_foreign_file_is_refused(command, text, tmp_path, capsys):
     assert str(file) in capsys.readouterr().err
 
 
-def test_accuracy_on_a_table(tmp_path):
-    assert accuracy.main(["wine", "--json", str(tmp_path / "errors.json")]) == 0
-    results = json.loads((tmp_path / "errors.json").read_text())
-    assert len(results) == 3 and all(0 < result["scaled"] < 1 for result in results.values())
+def test_the_studies_of_tables_run(capsys):
+    arguments = ["fifth", "stated", "draws", "--quick", "--tables", "sklearn/wine", "--peers", "KNNImputer"]
+    assert tables.main(arguments) == 0
+    shown = capsys.readouterr().out
+    ours, low_rank, neighbours = map(float, re.search(r"geometric mean (.*)", shown)[1].split("|")[1:4])
+    assert 0.5 < ours < min(low_rank, neighbours) < 1
+    assert "| blocks | 1 of 1 |" in shown and "| 1000 x 4 |" in shown

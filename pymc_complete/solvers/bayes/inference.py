@@ -57,12 +57,28 @@ class Inference:
             kernels_for(own).residuals.predict(*pairs, own, others, square, self.threads)
             kernels_for(own_means).residuals.predict(*pairs, own_means, other_means, mean, self.threads)
             result[order[span]] = np.maximum(square - mean**2, 0)
-        noise = np.full(len(order), self.posterior.noise)
+        return result + self.noise(rows, cols, counts)
+
+    def noise(self, rows: np.ndarray, cols: np.ndarray, counts: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """Its variance at each cell."""
+        places, noise = (rows, cols), np.full(len(rows), self.posterior.noise)
         for side, part in enumerate(self.posterior.sides):
             if part.noise_dof:  # E[1 / precision] under its Gamma posterior.
                 evidence = part.noise_dof + np.append(counts[side], 0)[places[side]]
                 noise *= evidence / np.maximum(evidence - 2, 1) / self._precisions(side, places[side])
-        return result + noise
+        return noise
+
+    def draw(self, side: int, positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A vector z for each line, from its posterior."""
+        drawn = self.means(side, positions).astype(np.float64)
+        size = self.layout.chunk(min(len(part.precisions) for part in self.posterior.sides))
+        for first in range(0, len(positions), size):
+            moments = self.layout.unpack(self.moments(side, positions[first : first + size]))
+            means = moments[:, self.layout.fixed(side)]
+            values, vectors = np.linalg.eigh(moments - means[:, :, None] * means[:, None, :])
+            steps = np.sqrt(np.maximum(values, 0)) * rng.standard_normal(values.shape)
+            drawn[first : first + size] += np.einsum("kij,kj->ki", vectors, steps)
+        return drawn
 
     def moments(self, side: int, positions: np.ndarray) -> np.ndarray:
         """E[z z'] for each line, packed."""

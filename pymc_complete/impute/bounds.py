@@ -1,0 +1,79 @@
+"""The limits that a column's fills must keep to."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+
+class Limits(NamedTuple):
+    """For each column. They may be infinite."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def none(cls, width: int) -> Self:
+        return cls(np.full(width, -np.inf), np.full(width, np.inf))
+
+    @classmethod
+    def inferred(cls, array: np.ndarray, borrowing: np.ndarray) -> Self:
+        """Not below 0 where no value is, and not above 1 in a column of 0 and 1.
+
+        The `borrowing` columns have too few cells to tell by, and go by the whole table.
+        """
+        signed, binary = np.fmin.reduce(array) < 0, is_binary(array)
+        signed[borrowing], binary[borrowing] = signed.any(), is_binary(array.reshape(-1, 1))[0]
+        return cls(np.where(signed, -np.inf, 0), np.where(binary, 1, np.inf))
+
+    def given(self, bounds: Mapping[int, tuple[float, float]]) -> Self:
+        """With the user's bounds in place of these, in their columns."""
+        low, high = self.low.copy(), self.high.copy()
+        for j, pair in bounds.items():
+            low[j], high[j] = pair
+        return type(self)(low, high)
+
+    def outside(self, array: np.ndarray) -> np.ndarray:
+        return (array < self.low) | (array > self.high)
+
+
+def is_binary(array: np.ndarray) -> np.ndarray:
+    """Which columns hold only 0 and 1."""
+    return ((array == 0) | (array == 1) | np.isnan(array)).all(axis=0)
+
+
+def checked_bounds(
+    bounds: Any, names: Sequence[Any], numeric: Sequence[int]
+) -> dict[int, tuple[float, float]]:
+    """The user's `bounds`, keyed by place among the `numeric` columns. `names` are those of all columns."""
+    if bounds is None:
+        return {}
+    if not isinstance(bounds, Mapping):
+        return dict.fromkeys(range(len(numeric)), _checked_pair(bounds, "bounds"))
+    checked, places = {}, {j: k for k, j in enumerate(numeric)}
+    for key, pair in bounds.items():
+        columns = [j for j, name in enumerate(names) if name == key]
+        by_position = isinstance(key, Integral) and not any(isinstance(name, Integral) for name in names)
+        if not columns and by_position and 0 <= key < len(names):
+            columns = [key]
+        if not columns:
+            shown = ", ".join(map(repr, names[:8])) + ", ..." * (len(names) > 8)
+            raise ValueError(f"bounds names the column {key!r}, but the table's columns are {shown}")
+        for j in columns:
+            if j not in places:
+                raise ValueError(f"bounds names the column {key!r}, which does not hold numbers")
+            checked[places[j]] = _checked_pair(pair, f"the bounds of column {key!r}")
+    return checked
+
+
+def _checked_pair(pair: Any, what: str) -> tuple[float, float]:
+    is_pair = isinstance(pair, tuple | list | np.ndarray) and len(pair) == 2
+    if not is_pair or not all(end is None or isinstance(end, Real) for end in pair):
+        raise TypeError(f"{what} must be (low, high), each a number or None, not {pair!r}")
+    low, high = (
+        float(default if end is None else end) for end, default in zip(pair, (-np.inf, np.inf), strict=True)
+    )
+    if not low <= high or low == np.inf or high == -np.inf:
+        raise ValueError(f"{what} leave no value possible: {pair!r}")
+    return low, high

@@ -1,0 +1,64 @@
+"""Choose known cells to hide, so that they are as hard to fill as the table's own gaps.
+
+A row takes its hidden cells from the gaps of another row, its donor. Rows are donors in proportion to their
+gaps, so a hidden cell has the company that a real gap has.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+_MOST_HIDDEN = 0.15  # Of a column's known cells, in one fold.
+_SCATTERED_SHARE = 0.1  # Of a row's cells.
+_SAMPLED_ROWS, _COLUMNS_AT_ONCE = 2000, 500
+
+
+class Fold(NamedTuple):
+    """Cells to hide together. Each row's `weights` sum to 1, since the row stands for one gap."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+
+    def hidden_in(self, table: np.ndarray) -> np.ndarray:
+        hidden = table.copy()
+        hidden[self.rows, self.columns] = np.nan
+        return hidden
+
+
+def folds(gaps: np.ndarray, rng: np.random.Generator) -> Iterator[Fold]:
+    """Endless folds. None takes much of a column, or its last cell, so one may be empty."""
+    pattern = gaps if gaps.any() else np.eye(gaps.shape[1], dtype=bool)
+    in_blocks, known = _in_blocks(pattern, rng), (~gaps).sum(axis=0)
+    counts, own_counts = pattern.sum(axis=1), gaps.sum(axis=1)
+    few = max(1, round(_SCATTERED_SHARE * gaps.shape[1]))
+    while True:
+        evenly = (np.arange(len(gaps)) + rng.random()) * counts.sum() / len(gaps)
+        donors = rng.permutation(np.searchsorted(np.cumsum(counts), evenly, "right"))
+        hidden = pattern[donors] & ~gaps & (known > 1)
+        # Scattered gaps would double if a row took all its donor's, so it takes a few.
+        scattered = (counts[donors] <= 2 * own_counts + few) & ~(pattern[donors] & in_blocks).any(axis=1)
+        keys = np.where(hidden[scattered], rng.random((scattered.sum(), gaps.shape[1]), np.float32), 2)
+        hidden[scattered] &= keys <= np.partition(keys, few - 1, axis=1)[:, few - 1 : few]
+        ample = known >= min(20, known.max())
+        parts = np.max(hidden.sum(axis=0)[ample] / np.maximum(known[ample], 1)) / _MOST_HIDDEN
+        for part in np.array_split(rng.permutation(len(gaps)), min(max(int(np.ceil(parts)), 1), len(gaps))):
+            some = hidden[part]
+            some &= np.cumsum(some, axis=0, dtype=np.int32) <= np.maximum(known // 4, 1)
+            rows, columns = np.nonzero(some)
+            yield Fold(part[rows], columns, 1 / some.sum(axis=1)[rows])
+
+
+def _in_blocks(gaps: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Which columns have their gaps together with another's, well beyond chance."""
+    sample = gaps[rng.permutation(len(gaps))[:_SAMPLED_ROWS]].astype(np.float32)
+    found = []
+    for start in range(0, gaps.shape[1], _COLUMNS_AT_ONCE):
+        part = sample[:, start : start + _COLUMNS_AT_ONCE]
+        together, shares = part.T @ part, part.mean(axis=0)
+        spreads = np.sqrt(shares * (1 - shares)) + 1e-9
+        correlations = (together / len(part) - np.outer(shares, shares)) / np.outer(spreads, spreads)
+        np.fill_diagonal(correlations, 0)
+        found.append(((correlations > max(0.5, 4.5 / len(part) ** 0.5)) & (together >= 4)).any(axis=0))
+    return np.concatenate(found)

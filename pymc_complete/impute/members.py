@@ -1,0 +1,110 @@
+"""The Gaussians and mixtures that the average is made of: which to fit, and for how long."""
+
+from collections.abc import Iterator
+from itertools import cycle
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pymc_complete.impute.mixture import Mixture, Sample
+from pymc_complete.impute.warps import Warp
+
+_SIZES = (8, 12, 16, 4, 3, 32, 24, 8)  # The mixtures' components. A costly table gets only the first.
+_FIRM, _MIDDLING, _LIGHT = 1.0, 0.5, 0.1  # Ridges.
+_FIRM_ROUNDS, _LIGHT_LEAPS, _MIXTURE_ROUNDS = 6, 5, 8
+_MOST_GAPS = 0.85
+_CLUSTERED_SHARE = 0.8  # Of the columns, which k-means sees.
+# Work is counted in rows x `row_work` for one round of one component.
+_USUAL_WORK, _MOST_WORK, _ALL_MIXTURES_WORK = 4e7, 4e8, 5e9
+
+
+class Member(NamedTuple):
+    """A mixture on warped columns."""
+
+    mixture: Mixture
+    warp: Warp
+    ridge: float
+
+    def refitted(self, table: np.ndarray, weights: np.ndarray, threads: int) -> Self:
+        """After a few more rounds, on other cells or weights than it was fitted to."""
+        sample, mixture = Sample(self.warp.transform(table), weights, self.ridge, threads), self.mixture
+        if len(mixture.shares) == 1 and self.ridge == _LIGHT:
+            return self._replace(mixture=mixture.converged(sample, _leaps(3, table)))
+        for _ in range(_rounds(3, table)):
+            mixture = mixture.step(sample)
+        return self._replace(mixture=mixture)
+
+    def predict(self, table: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
+        return self.mixture.predict(self.warp.transform(table), self.warp, threads)
+
+    def draw(self, table: np.ndarray, rng: np.random.Generator, threads: int) -> np.ndarray:
+        return self.mixture.draw(self.warp.transform(table), self.warp, rng, threads)
+
+
+class Budget(NamedTuple):
+    """How many rows to train on, and the sizes of the mixtures."""
+
+    rows: int
+    sizes: tuple[int, ...]
+
+    @classmethod
+    def of(cls, gaps: np.ndarray) -> Self | None:
+        """None if the table is too wide or sparse for a covariance matrix to be known, or worth its cost."""
+        height, width = gaps.shape
+        row_work = (width + 8) ** 2 + float(np.mean(gaps.sum(axis=1, dtype=float) ** 3))
+        rows = min(height, max(20 * width, int(_USUAL_WORK / row_work)))
+        if width > height or gaps.mean() > _MOST_GAPS or rows * row_work > _MOST_WORK:
+            return None
+        sizes = np.clip(_SIZES, 2, max(rows // (width + 10), 2))
+        affordable = np.cumsum(np.maximum(sizes, 4)) * rows * row_work <= _ALL_MIXTURES_WORK
+        return cls(rows, tuple(sizes[affordable].tolist()) if rows >= 20 else ())
+
+    @property
+    def n_members(self) -> int:
+        return 4 + len(self.sizes)
+
+
+def fit_members(
+    table: np.ndarray, warp: Warp, sizes: tuple[int, ...], rng: np.random.Generator, threads: int
+) -> Iterator[Member]:
+    """Four Gaussians, plain or warped and firmly or lightly shrunk. Then mixtures that start from them."""
+    starts, unwarped = [], Warp.identity(table.shape[1])
+    for each in unwarped, warp:
+        sample = Sample(each.transform(table), np.ones(len(table)), _FIRM, threads)
+        firm = Mixture.standard(table.shape[1])
+        for _ in range(_rounds(_FIRM_ROUNDS, table)):
+            firm = firm.step(sample)
+        lightly = sample._replace(ridge=_LIGHT)
+        light = (Mixture.of_whole_rows(sample.table) or firm).converged(lightly, _leaps(_LIGHT_LEAPS, table))
+        for gaussian, used in (firm, sample), (light, lightly):
+            yield Member(gaussian, each, used.ridge)
+            filled = np.where(np.isnan(table), gaussian.predict(used.table, unwarped, threads)[0], used.table)
+            starts.append((gaussian, each, used._replace(ridge=_MIDDLING), filled))
+    for size, (gaussian, each, sample, filled) in zip(sizes, cycle([starts[k] for k in (1, 3, 0, 2)])):
+        columns = rng.permutation(table.shape[1])[: round(_CLUSTERED_SHARE * table.shape[1])]
+        mixture = gaussian.split(sample, filled, _k_means(filled[:, columns], size, rng))
+        for _ in range(_rounds(_MIXTURE_ROUNDS, table)):
+            mixture = mixture.step(sample)
+        yield Member(mixture, each, sample.ridge)
+
+
+def _rounds(usual: int, table: np.ndarray) -> int:
+    """EM's pace is the known share of the columns that have the gaps. `usual` is for four fifths."""
+    shares = np.isnan(table).mean(axis=0)
+    known = 1 - (shares @ shares) / max(shares.sum(), 1e-9)
+    return round(usual * 0.8 / np.clip(known, 0.25, 0.8))
+
+
+def _leaps(usual: int, table: np.ndarray) -> int:
+    """A small table can afford more, and needs them: one row may decide a slope."""
+    return max(usual, min(25, 5000 // table.size))
+
+
+def _k_means(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Labels after a few of Lloyd's rounds. The mixtures gain from starts that differ."""
+    centres = points[rng.choice(len(points), count, replace=False)]
+    for _ in range(5):
+        labels = (np.sum(centres**2, axis=1) - 2 * points @ centres.T).argmin(axis=1)
+        members = labels == np.unique(labels)[:, None]
+        centres = members @ points / members.sum(axis=1, keepdims=True)
+    return labels

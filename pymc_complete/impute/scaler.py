@@ -1,0 +1,85 @@
+"""Bring a table's columns to one scale, and allow for those whose few cells say little of theirs."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import digamma, polygamma, stdtrit
+
+FEW_CELLS = 10
+_DOUBLE_ROUNDING, _SINGLE_ROUNDING = 1e-14, 4e-7
+COLUMNS_TO_POOL = 20
+_LIKE_SPREADS = 0.75  # The s.d. of the columns' log s.d., beyond chance.
+_LIKE_MEANS = 100.0  # The farthest of their means, in their usual s.d.
+
+
+class ColumnScaler(NamedTuple):
+    """Each column's centre and unit."""
+
+    centres: np.ndarray
+    scales: np.ndarray
+
+    @classmethod
+    def of(cls, array: np.ndarray, standardize: bool, centred: bool) -> Self:
+        """Mean and standard deviation, or if not `centred`, 0 and the root mean square.
+
+        A column with one value, but for rounding, has that as its centre, and unit 0. One with none gets
+        the others' means.
+        """
+        if not standardize:
+            return cls(np.zeros(array.shape[1]), np.ones(array.shape[1]))
+        known = ~np.isnan(array)
+        counts = np.maximum(known.sum(axis=0), 1)
+        used = known.any(axis=0)
+        low, high = (
+            np.where(used, extreme.reduce(array, axis=0), 0).astype(np.float64)
+            for extreme in (np.fmin, np.fmax)
+        )
+        middle, reach = low / 2 + high / 2, high / 2 - low / 2
+        for j in np.flatnonzero((reach > 0) & (reach <= _SINGLE_ROUNDING * np.abs(middle))):
+            if reach[j] <= _DOUBLE_ROUNDING * abs(middle[j]) or _is_rounded_constant(array[known[:, j], j]):
+                reach[j] = 0
+        bounded = np.where(known, (array - middle) / np.where(reach > 0, reach, np.inf), 0)
+        means = bounded.sum(axis=0) / counts
+        centres = middle + reach * means
+        scales = reach * np.sqrt(np.sum((bounded - means) ** 2, axis=0, where=known) / counts)
+        if not centred:
+            centres, scales = np.where(
+                scales > 0, (0 * centres, np.hypot(centres, scales)), (centres, scales)
+            )
+        centres[~used], scales[~used] = centres[used].mean(), scales[used].mean()
+        return cls(centres, scales)
+
+    def pooled(self, counts: np.ndarray) -> Self | None:
+        """One centre and unit for all columns, if many have few cells and all seem to share a unit.
+
+        The model then learns each column's own mean and noise, with priors that the columns share.
+        """
+        telling = (self.scales > 0) & (counts > 1)
+        if telling.sum() < COLUMNS_TO_POOL or np.mean((counts > 0) & (counts < FEW_CELLS)) < 0.1:
+            return None
+        halves = (counts[telling] - 1) / 2  # A sample's sum of squares is chi-squared.
+        logs = np.log(self.scales[telling]) + (np.log(halves + 0.5) - digamma(halves)) / 2
+        if logs.var() - polygamma(1, halves).mean() / 4 > _LIKE_SPREADS**2:
+            return None
+        pooled = telling | (counts < FEW_CELLS)
+        centre, scale = np.median(self.centres[pooled]), np.exp(logs.mean())
+        if np.abs(self.centres[pooled] - centre).max() > _LIKE_MEANS * scale:
+            return None
+        return type(self)(np.where(pooled, centre, self.centres), np.where(pooled, scale, 0.0))
+
+    def transform(self, array: np.ndarray) -> np.ndarray:
+        """Columns that never vary say nothing of the others, and are left out."""
+        varies = self.scales > 0
+        return np.ascontiguousarray((array[:, varies] - self.centres[varies]) / self.scales[varies])
+
+
+def _is_rounded_constant(values: np.ndarray) -> bool:
+    """Of values that agree to single precision. Large whole numbers, such as times, are exact."""
+    return len(np.unique(values)) <= 8 and bool((values % 1).any())
+
+
+def small_sample_factors(counts: np.ndarray) -> np.ndarray:
+    """How much wider a 90% interval is when the mean and s.d. come from so few cells: Student's t."""
+    few = np.maximum(counts, 2)
+    factors = stdtrit(few - 1, 0.95) / stdtrit(1e9, 0.95) * np.sqrt((few + 1) / (few - 1))
+    return np.where((counts > 0) & (counts < 3 * FEW_CELLS), factors, 1)
