@@ -9,7 +9,7 @@ import numpy as np
 from pymc_complete._utils.console import progress_bar
 from pymc_complete.impute.hiding import Fold, folds
 from pymc_complete.impute.low_rank import LowRank
-from pymc_complete.impute.members import Budget, Member, fit_members
+from pymc_complete.impute.members import N_SCOUTS, Budget, Member, fit_members
 from pymc_complete.impute.stacking import Guesses, spread_factors, stacked_weights
 from pymc_complete.impute.warps import Warp
 
@@ -18,7 +18,7 @@ _ENOUGH_CELLS, _MOST_FOLDS = 1000, 4
 _FORGETTING_PASSES = 8  # For the low-rank model, which starts from a fit that saw the hidden cells.
 _SIMPLE_PRIOR = 0.25  # The prior weight of a model with one component, where a mixture has 1.
 _LEAST_WEIGHT = 0.02
-_EXACT = 2e-3  # An RMSE, in standard deviations.
+_EXACT = 2e-3  # An error, in standard deviations.
 
 
 class Training(NamedTuple):
@@ -111,7 +111,7 @@ class Resampled(NamedTuple):
 
 
 def fit_average(training: Training, rng: np.random.Generator, progress: bool) -> Average | LowRank:
-    """The low-rank model stands alone if it is exact, or if no cell can be hidden."""
+    """The low-rank model stands alone if it is exact, leads on a costly table, or no cell can be hidden."""
     low_rank = LowRank.fit(training.table, training.labels, training.options)
     table, chosen, threads = training.table[: training.budget.rows], training.folds(rng), training.threads
     if not chosen:
@@ -135,13 +135,17 @@ def fit_average(training: Training, rng: np.random.Generator, progress: bool) ->
             last = [
                 part[cells] for part in unseeing.predict(asked, threads, with_variance=True, fitted_rows=rows)
             ]
-            if not guesses and len(truth) >= 30 and np.mean((last[0] - truth) ** 2) < _EXACT**2:
+            if not guesses and _is_exact(np.abs(last[0] - truth), fold.columns):
                 return low_rank
             members, found = [], []
             for member in fit_members(hidden[: len(table)], warp, training.budget.sizes, rng, threads):
                 members.append(member)
                 found.append([part[cells] for part in member.predict(asked, threads)])
                 advance()
+                if training.budget.is_costly and not guesses and len(members) == N_SCOUTS:
+                    squares = [np.sum((means - truth) ** 2) for means, _ in (last, *found)]
+                    if np.argmin(squares) == 0:
+                        return low_rank
             guesses.append(Guesses(fold.columns, truth, *np.array([*found, last]).swapaxes(0, 1)))
         joined = Guesses(*(np.concatenate(parts, axis=-1) for parts in zip(*guesses, strict=True)))
         weights, refitted = _weights(joined, members, table.shape[1]), []
@@ -151,6 +155,12 @@ def fit_average(training: Training, rng: np.random.Generator, progress: bool) ->
                 refitted.append(member.refitted(table, np.ones(len(table)), threads))
             advance()
     return Average(refitted, low_rank, weights[np.append(used, True)], spread_factors(joined, weights), table)
+
+
+def _is_exact(errors: np.ndarray, columns: np.ndarray) -> bool:
+    """In every column, but for a few cells: hiding leaves some rows too little to go on."""
+    missed, cells = np.bincount(columns, errors > _EXACT), np.bincount(columns)
+    return len(errors) >= 30 and missed.sum() < 0.2 * len(errors) and not np.any(missed > 1 + 0.6 * cells)
 
 
 def _weights(guesses: Guesses, members: list[Member], width: int) -> np.ndarray:

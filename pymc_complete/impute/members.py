@@ -9,10 +9,12 @@ import numpy as np
 from pymc_complete.impute.mixture import Mixture, Sample
 from pymc_complete.impute.warps import Warp
 
-_SIZES = (8, 12, 16, 4, 3, 32, 24, 8)  # The mixtures' components. A costly table gets only the first.
+_SIZES = (8, 16, 12, 4, 3, 32, 24, 8)  # The mixtures' components. A costly table gets only the first.
 _FIRM, _MIDDLING, _LIGHT = 1.0, 0.5, 0.1  # Ridges.
 _FIRM_ROUNDS, _LIGHT_LEAPS, _MIXTURE_ROUNDS = 6, 5, 8
+N_SCOUTS = 3
 _MOST_GAPS = 0.85
+_COSTLY_WIDTH = 60
 _CLUSTERED_SHARE = 0.8  # Of the columns, which k-means sees.
 # Work is counted in rows x `row_work` for one round of one component.
 _USUAL_WORK, _MOST_WORK, _ALL_MIXTURES_WORK = 4e7, 4e8, 5e9
@@ -46,6 +48,7 @@ class Budget(NamedTuple):
 
     rows: int
     sizes: tuple[int, ...]
+    is_costly: bool  # Whether the scouts must beat the low-rank model for the others to be fitted.
 
     @classmethod
     def of(cls, gaps: np.ndarray) -> Self | None:
@@ -55,9 +58,10 @@ class Budget(NamedTuple):
         rows = min(height, max(20 * width, int(_USUAL_WORK / row_work)))
         if width > height or gaps.mean() > _MOST_GAPS or rows * row_work > _MOST_WORK:
             return None
+        is_costly = width > _COSTLY_WIDTH and rows * row_work > _USUAL_WORK / 2
         sizes = np.clip(_SIZES, 2, max(rows // (width + 10), 2))
         affordable = np.cumsum(np.maximum(sizes, 4)) * rows * row_work <= _ALL_MIXTURES_WORK
-        return cls(rows, tuple(sizes[affordable].tolist()) if rows >= 20 else ())
+        return cls(rows, tuple(sizes[affordable].tolist()) if rows >= 20 else (), is_costly)
 
     @property
     def n_members(self) -> int:
@@ -67,25 +71,41 @@ class Budget(NamedTuple):
 def fit_members(
     table: np.ndarray, warp: Warp, sizes: tuple[int, ...], rng: np.random.Generator, threads: int
 ) -> Iterator[Member]:
-    """Four Gaussians, plain or warped and firmly or lightly shrunk. Then mixtures that start from them."""
-    starts, unwarped = [], Warp.identity(table.shape[1])
-    for each in unwarped, warp:
-        sample = Sample(each.transform(table), np.ones(len(table)), _FIRM, threads)
-        firm = Mixture.standard(table.shape[1])
+    """Four Gaussians, plain or warped and firmly or lightly shrunk, and mixtures that start from them.
+
+    The first `N_SCOUTS` are the quickest to fit: the firm Gaussians and one mixture.
+    """
+    weights = np.ones(len(table))
+
+    def firm(each: Warp) -> Member:
+        sample, gaussian = (
+            Sample(each.transform(table), weights, _FIRM, threads),
+            Mixture.standard(table.shape[1]),
+        )
         for _ in range(_rounds(_FIRM_ROUNDS, table)):
-            firm = firm.step(sample)
-        lightly = sample._replace(ridge=_LIGHT)
-        light = (Mixture.of_whole_rows(sample.table) or firm).converged(lightly, _leaps(_LIGHT_LEAPS, table))
-        for gaussian, used in (firm, sample), (light, lightly):
-            yield Member(gaussian, each, used.ridge)
-            filled = np.where(np.isnan(table), gaussian.predict(used.table, unwarped, threads)[0], used.table)
-            starts.append((gaussian, each, used._replace(ridge=_MIDDLING), filled))
-    for size, (gaussian, each, sample, filled) in zip(sizes, cycle([starts[k] for k in (1, 3, 0, 2)])):
+            gaussian = gaussian.step(sample)
+        return Member(gaussian, each, _FIRM)
+
+    def light(start: Member) -> Member:
+        sample = Sample(start.warp.transform(table), weights, _LIGHT, threads)
+        gaussian = Mixture.of_whole_rows(sample.table) or start.mixture
+        return Member(gaussian.converged(sample, _leaps(_LIGHT_LEAPS, table)), start.warp, _LIGHT)
+
+    def split(start: Member, size: int) -> Member:
+        sample = Sample(start.warp.transform(table), weights, _MIDDLING, threads)
+        means = start.mixture.predict(sample.table, plain.warp, threads)[0]
+        filled = np.where(np.isnan(table), means, sample.table)
         columns = rng.permutation(table.shape[1])[: round(_CLUSTERED_SHARE * table.shape[1])]
-        mixture = gaussian.split(sample, filled, _k_means(filled[:, columns], size, rng))
+        mixture = start.mixture.split(sample, filled, _k_means(filled[:, columns], size, rng))
         for _ in range(_rounds(_MIXTURE_ROUNDS, table)):
             mixture = mixture.step(sample)
-        yield Member(mixture, each, sample.ridge)
+        return Member(mixture, start.warp, _MIDDLING)
+
+    yield (plain := firm(Warp.identity(table.shape[1])))
+    yield (warped := firm(warp))
+    yield from (split(warped, size) for size in sizes[:1])
+    yield from (lights := [light(plain), light(warped)])
+    yield from map(split, cycle([*lights, plain, warped]), sizes[1:])
 
 
 def _rounds(usual: int, table: np.ndarray) -> int:

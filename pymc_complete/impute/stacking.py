@@ -11,6 +11,7 @@ _POOLED_ERRORS = 300.0
 _POOLED_SPREAD = 60.0
 _NO_SCALING = 10.0
 _LEVEL = 0.9
+_OUTCLASSED, _CELLS_TO_JUDGE = 8.0, 5  # With so many times the best squared error, a model gets no weight.
 
 
 class Guesses(NamedTuple):
@@ -36,9 +37,11 @@ def stacked_weights(guesses: Guesses, prior: np.ndarray, width: int) -> np.ndarr
     pooled = _relative(grams.sum(axis=0))
     away = np.eye(count) - prior[:, None]
     common = _POOLED_ERRORS * pooled + _PRIOR_WEIGHTS * away.T @ away
-    return np.column_stack(
-        [_least_on_simplex(n * _relative(gram) + common) for gram, n in zip(grams, cells, strict=True)]
-    )
+    weights = np.zeros((count, width))
+    for j, gram in enumerate(map(_relative, grams)):
+        able = (gram.diagonal() < _OUTCLASSED) | (cells[j] < _CELLS_TO_JUDGE)
+        weights[able, j] = _least_on_simplex((cells[j] * gram + common)[np.ix_(able, able)])
+    return weights
 
 
 def _relative(gram: np.ndarray) -> np.ndarray:
