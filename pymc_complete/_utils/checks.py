@@ -3,6 +3,8 @@
 import math
 from numbers import Integral, Real
 
+import numpy as np
+
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
     """Return `value` as an int, if it is a whole number from `least` to `most`."""
@@ -37,3 +39,9 @@ def fraction(name: str, value: object) -> float:
     if (number := finite_number(name, value, 0)) > 1:
         raise ValueError(f"{name} must be from 0 to 1, not {value}")
     return number
+
+
+def truth_value(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)

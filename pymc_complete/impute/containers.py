@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from pymc_complete._utils.checks import one_of
+from pymc_complete._utils.checks import truth_value
 from pymc_complete._utils.warn import warn
 from pymc_complete.data.dense import as_dense, holds_numbers, is_frame, numeric_columns
 from pymc_complete.data.entries import Entries
@@ -28,7 +28,7 @@ class Schema:
 
     @classmethod
     def of(cls, table: Any, categories: bool) -> Self:
-        one_of("categories", categories, (False, True, np.False_, np.True_))
+        truth_value("categories", categories)
         if sparse.issparse(table) or isinstance(table, Entries):
             raise TypeError(
                 "complete takes a dense table with NaN in its gaps; for sparse input use fit and predict"

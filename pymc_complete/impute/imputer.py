@@ -16,6 +16,7 @@ except ImportError as error:
     ) from error
 
 from pymc_complete._utils.arrays import as_floats
+from pymc_complete._utils.checks import truth_value
 from pymc_complete.data.dense import is_frame
 from pymc_complete.impute.bounds import checked_bounds
 from pymc_complete.impute.containers import Schema
@@ -82,6 +83,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the known cells of `X`. `y` is ignored."""
+        for name in "add_indicator", "keep_empty_features", "sample_posterior":
+            truth_value(name, getattr(self, name))
         table = self._checked(X, reset=True)
         schema = Schema.of(table, self.categories)
         schema = replace(schema, names=X.columns.tolist()) if is_frame(X) else schema

@@ -41,8 +41,15 @@ class LowRank(NamedTuple):
 
     def resampled(self, rng: np.random.Generator, threads: int) -> Self:
         """With its parameters drawn from their posterior."""
-        columns = np.arange(self.model.shape[1])
-        return self._replace(drawn_columns=self.model._state.inference(threads).draw(1, columns, rng))
+        state, columns = self.model._state, np.arange(self.model.shape[1])
+        inference, counts = state.inference(threads), np.maximum(state.counts[1], 1)
+        drawn = inference.draw(1, columns, rng)
+        assert state.known is not None
+        if np.abs(np.bincount(state.known.indices, state.known.values, len(counts)) / counts).max() < 1e-5:
+            # The columns were centred on their own cells, so the model takes their means for certain.
+            noise = inference.noise(np.full(len(columns), self.model.shape[0]), columns, state.counts)
+            drawn[:, -1] += rng.normal(0, np.sqrt(noise / counts))
+        return self._replace(drawn_columns=drawn)
 
     def draw(self, table: np.ndarray, rng: np.random.Generator, threads: int) -> np.ndarray:
         assert self.drawn_columns is not None

@@ -10,8 +10,8 @@ from pymc_complete.kernels.builds import widest_kernels
 _LEAST_VARIANCE, _START_VARIANCE = 1e-8, 1e-4
 _POOLING = 0.5  # A component's covariance is shrunk to the pooled one by this many rows for each column.
 _LONGEST_LEAP, _SETTLED = 30.0, 0.005
-_WORK_A_RUN = 1 << 17  # Of rows x columns^2 x components: less does not repay a thread.
-_MOST_RUNS = 8
+_WORK_A_THREAD = 1 << 22  # About a millisecond. Shorter waits for a thread are costly on a busy machine.
+_RUNS = 8
 
 
 class Sample(NamedTuple):
@@ -53,11 +53,11 @@ class Mixture(NamedTuple):
 
     def step(self, sample: Sample) -> Self:
         """One round of EM. A component that no row needs is dropped."""
-        (count, width), rows = self.means.shape, len(sample.table)
+        count, width = self.means.shape
         moments = np.empty((count, width + 1, width + 1))
-        runs = min(1 + rows * (width + 8) ** 2 * max(count, 4) // _WORK_A_RUN, _MOST_RUNS, rows)
+        runs = 1 if self._threads(sample.table, _RUNS) == 1 else min(_RUNS, len(sample.table))
         widest_kernels(float).mixture.expect(
-            self, sample.table, sample.weights, moments, runs, min(sample.threads, runs)
+            self, sample.table, sample.weights, moments, runs, self._threads(sample.table, sample.threads)
         )
         used = moments[:, -1, -1] >= min(0.5, moments[:, -1, -1].max())
         counts, sums, squares = moments[used, -1, -1], moments[used, -1, :-1], moments[used, :-1, :-1]
@@ -97,6 +97,10 @@ class Mixture(NamedTuple):
             length = (length + 1) / 2
         return second.step(sample)
 
+    def _threads(self, table: np.ndarray, most: int) -> int:
+        work = len(table) * (table.shape[1] + 8) ** 2 * max(len(self.shares), 4)
+        return min(most, 1 + work // _WORK_A_THREAD)
+
     def _residual_variances(self) -> np.ndarray:
         """Of each column given all the others, within a component."""
         return 1 / np.linalg.inv(np.tensordot(self.shares, self.covariances, 1)).diagonal()
@@ -111,14 +115,16 @@ class Mixture(NamedTuple):
     def predict(self, table: np.ndarray, warp: Warp, threads: int) -> tuple[np.ndarray, np.ndarray]:
         """The means and variances of a warped table's gaps, warped back. They are 0 at the known cells."""
         means, variances = np.zeros_like(table), np.zeros_like(table)
-        widest_kernels(float).mixture.predict(self, table, warp.by_column(), means, variances, threads)
+        widest_kernels(float).mixture.predict(
+            self, table, warp.by_column(), means, variances, self._threads(table, threads)
+        )
         return means, variances
 
     def draw(self, table: np.ndarray, warp: Warp, rng: np.random.Generator, threads: int) -> np.ndarray:
         """Values for a warped table's gaps, warped back. Those at the known cells mean nothing."""
         values = rng.standard_normal(table.shape)
         widest_kernels(float).mixture.draw(
-            self, table, warp.by_column(), rng.random(len(table)), values, threads
+            self, table, warp.by_column(), rng.random(len(table)), values, self._threads(table, threads)
         )
         return values
 

@@ -31,7 +31,7 @@ def stacked_weights(guesses: Guesses, prior: np.ndarray, width: int) -> np.ndarr
     """
     errors, count = guesses.means - guesses.truth, len(prior)
     grams, cells = np.zeros((width, count, count)), np.bincount(guesses.columns, minlength=width)
-    for j in np.flatnonzero(cells):
+    for j in np.flatnonzero(cells).tolist():
         own = errors[:, guesses.columns == j]
         grams[j] = own @ own.T
     pooled = _relative(grams.sum(axis=0))

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from pymc_complete._utils.checks import finite_number, whole_number
+from pymc_complete._utils.checks import finite_number, truth_value, whole_number
 from pymc_complete.kernels.builds import thread_count
 from pymc_complete.model.loop import Stopping
 from pymc_complete.solvers import Solver, solver_class
@@ -43,9 +43,7 @@ class FitOptions(RunOptions):
             raise TypeError(f"callback must be a function, not {callback!r}")
         if dtype is not None and np.dtype(dtype) not in (np.float32, np.float64):
             raise TypeError(f"dtype must be float32 or float64, not {np.dtype(dtype)}")
-        for name, flag in ("offset", offset), ("biases", biases):
-            if not isinstance(flag, bool | np.bool_):
-                raise TypeError(f"{name} must be True or False, not {flag!r}")
+        offset, biases = truth_value("offset", offset), truth_value("biases", biases)
         stopping = Stopping(
             max_iter=solver._default_passes() if max_iter is None else whole_number("max_iter", max_iter, 0),
             tol=solver._tolerance(finite_number("tol", tol, 0)),
@@ -55,8 +53,8 @@ class FitOptions(RunOptions):
             rank=None if rank is None else whole_number("rank", rank, 1),
             solver=solver,
             stopping=stopping,
-            offset=bool(offset or biases),
-            biases=bool(biases),
+            offset=offset or biases,
+            biases=biases,
             seed=_seed(random_state),
             threads=thread_count(n_threads),
             dtype=None if dtype is None else np.dtype(dtype),

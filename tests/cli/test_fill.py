@@ -87,3 +87,88 @@ def test_a_failed_second_output_leaves_neither(run, tmp_path):
     Path("out.csv").write_text("old")
     assert "only numbers" in run("fill", TABLE, "-o", "out.csv", "--std", "std.npy", status=1).err
     assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"out.csv": "old"}
+
+
+def birds():
+    """The kind tells the mass. Rows 1 and 2 lack the kind, row 3 the mass, and row 4 the note."""
+    rows = [
+        [f"note {k}", ["=gull", "tern, big"][k % 2], str(k % 2 + k / 1000), str(7 * k % 10 / 4)]
+        for k in range(40)
+    ]
+    rows[0][1], rows[1][1], rows[2][2], rows[3][0] = "", "NA", "", ""
+    return [["note", "kind", "mass", "wing"], *rows]
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.xlsx", "out.parquet"])
+@pytest.mark.parametrize("form", ["title", "xlsx"])
+def test_categories(run, tmp_path, form, output):
+    file = saved(tmp_path, FORMS[form](birds()))
+    err = run("fill", file, "--categories", "-o", output, "--no-check").err
+    assert "categories: 'kind'\nnot categories, so their gaps are left: 'note' (ids or free text)" in err
+    table = table_in(output)
+    assert list(table.body.columns[1].to_array()) == ["=gull", "tern, big"] * 20
+    assert table.values[2, 0] == pytest.approx(0.02, abs=0.05)
+    assert not table.body.columns[0][3]
+
+
+def test_the_flag_for_categories_is_mentioned_and_their_error_stated(run, tmp_path):
+    file = saved(tmp_path, as_csv(birds()))
+    outcome = run("fill", file, "--no-check")
+    assert "gaps are left in 'kind': --categories fills text" in outcome.err
+    assert [row[1] for row in outcome.rows[1:3]] == ["", "NA"]
+    assert re.search(
+        r"wrong categories to expect:\n.*\n  'kind' +2 +\d.\d% +\d\d", run("fill", file, "--categories").err
+    )
+
+
+def test_draws_are_numbered_and_are_the_librarys(run):
+    assert "in each of out-1.csv.gz, out-2.csv.gz" in run("fill", TABLE, "--draws", 2, "-o", "out.csv.gz").err
+    for k, drawn in enumerate(mc.complete(PLANT_VALUES, draws=2), 1):
+        assert_allclose(table_in(f"out-{k}.csv.gz").values, drawn, rtol=1e-4)
+
+
+def test_bounds_hold_after_rounding(run):
+    run("fill", TABLE, "-o", "out.csv", "--no-check", "--bounds", "height_cm,5=:0.123456789")
+    assert set(table_in("out.csv").values[:, :2][GAPS[:, :2]]) == {0.123456789}
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        (["--draws", 2], 1, "give -o"),
+        (["--draws", 2, "-o", "a.csv", "--std", "b.csv"], 1, "do not go together"),
+        (["--draws", 2, "-o", "a.csv", "--solver", "als", "--rank", 1], 1, "--draws needs the solver bayes"),
+        (["--bounds", "site=0:1"], 1, "does not hold measurements"),
+        (["--bounds", "4=2:1"], 2, "LOW at most HIGH"),
+        (["--bounds", "0:1"], 2, "expected COLUMNS=LOW:HIGH"),
+    ],
+)
+def test_refusals(run, tmp_path, flags, status, message):
+    assert message in run("fill", TABLE, *flags, status=status).err
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_model_is_named(run):
+    assert re.search(r"model: an average: \d+% Gaussian mixtures", run("fill", TABLE, "--no-check").err)
+    assert "model: a model of rank 2 (als)" in run("fill", TABLE, "--solver", "als", "--rank", 2).err
+
+
+def test_a_wild_value_is_named_by_its_line_and_stays(run, tmp_path):
+    rows = [list(row) for row in PLANTS]
+    rows[5][4] = "-999"
+    outcome = run("fill", saved(tmp_path, as_csv(rows)), "--in-range")
+    assert "-999 at line 6, column 5 ('leaf_length')" in outcome.err
+    assert outcome.rows[5][4] == "-999"
+    assert overall_errors(outcome.err)[0] < 0.3
+
+
+def test_what_cannot_be_told_is_said(run):
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(200, 4))
+    table[1:, 0] = table[table[:, 2] > 0.3, 1] = np.nan
+    np.save("table.npy", table)
+    err = run("fill", "table.npy").err
+    assert "cannot tell the error of 199 cells in column 1" in err
+    assert "the rows that lack column 2 differ from the others in column 3" in err
+    np.save("tiny.npy", [[1.5, 2.5], [np.nan, 3.5], [2.5, np.nan]])
+    assert "cannot tell the error to expect" in run("fill", "tiny.npy").err

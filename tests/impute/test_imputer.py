@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_wine
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -13,6 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import pymc_complete as mc
 from pymc_complete.datasets import relative_error
+from tests.impute.support import clusters, error, linear
 from tests.support import each_solver, ignore_data_warnings, matrix, run_python
 
 
@@ -63,3 +65,47 @@ def test_set_output_keeps_labels_and_every_column():
 def test_without_scikit_learn_the_extra_is_named():
     code = "import sys; sys.modules['sklearn'] = None; import pymc_complete as mc; mc.LowRankImputer"
     assert "install the `sklearn` extra" in run_python(code).stderr
+
+
+def test_indicators_and_dropped_columns_are_those_of_scikit_learns_imputers():
+    frame = pd.DataFrame(linear(40)[0]).add_prefix("c").assign(empty=np.nan, whole=np.arange(40.0))
+    for keep in True, False:
+        ours, theirs = (
+            kind(add_indicator=True, keep_empty_features=keep).set_output(transform="pandas")
+            for kind in (mc.LowRankImputer, SimpleImputer)
+        )
+        with pytest.warns(UserWarning):
+            filled, by_means = ours.fit_transform(frame), theirs.fit_transform(frame)
+        assert list(filled.columns) == list(by_means.columns)
+        assert filled.filter(like="missing").equals(by_means.filter(like="missing"))
+        assert filled["whole"].equals(frame["whole"])
+
+
+def test_bounds_by_name_and_wild_values_hold_for_new_rows():
+    X, truth = linear()
+    X[0, 0] = -999
+    frame = pd.DataFrame(X, columns=list("abcdef"))
+    with pytest.warns(mc.DataWarning, match="-999 at .row 0, column 'a'"):
+        imputer = mc.LowRankImputer(bounds={"f": (0, 0.5)}).fit(frame[:150])
+    with pytest.warns(mc.DataWarning, match="-999"):
+        filled = imputer.transform(frame[150:].assign(a=-999))
+    assert set(filled[:, 0]) == {-999}
+    assert_allclose(np.quantile(filled[np.isnan(X[150:, 5]), 5], [0, 1]), [0, 0.5])
+    assert error(filled[:, 1:5], X[150:, 1:5], truth[150:, 1:5]) < 0.4
+
+
+def test_each_transform_is_a_new_draw_and_only_then_are_rows_kept():
+    X = linear(2000)[0]
+    imputer = mc.LowRankImputer(sample_posterior=True).fit(X)
+    copy = pickle.loads(pickle.dumps(imputer))
+    first, second = imputer.transform(X), imputer.transform(X)
+    assert_array_equal(first != second, np.isnan(X))
+    assert_array_equal(copy.transform(X), first)
+    assert len(pickle.dumps(mc.LowRankImputer().fit(X))) < len(pickle.dumps(imputer)) - 0.9 * X.nbytes
+
+
+def test_a_table_without_gaps_trains_for_any_gap():
+    X, truth = clusters(800)
+    filled = mc.LowRankImputer().fit(truth[:600]).transform(X[600:])
+    by_low_rank = mc.LowRankImputer(solver="bayes").fit(truth[:600]).transform(X[600:])
+    assert error(filled, X[600:], truth[600:]) < 0.8 * error(by_low_rank, X[600:], truth[600:])

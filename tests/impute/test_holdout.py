@@ -1,0 +1,64 @@
+"""Hidden cells follow the gaps, and the stated error follows the real one."""
+
+from functools import partial
+from itertools import islice
+
+import numpy as np
+import pytest
+
+import pymc_complete as mc
+from pymc_complete.impute.hiding import folds
+from pymc_complete.impute.holdout import expected_errors, unlike_rows
+from tests.support import ignore_data_warnings
+from tools import table_data
+
+
+def runs(truth, rng):
+    """Every row loses eight neighbours, somewhere."""
+    starts = rng.integers(truth.shape[1] - 7, size=(len(truth), 1))
+    return (np.arange(truth.shape[1]) >= starts) & (np.arange(truth.shape[1]) < starts + 8)
+
+
+def some_empty_rows(truth, rng):
+    return table_data.scattered(truth, rng, 0.1) | (rng.random((len(truth), 1)) < 0.1)
+
+
+@ignore_data_warnings
+@pytest.mark.parametrize(
+    "pattern",
+    [table_data.scattered, table_data.half, table_data.blocks, table_data.empty_rows, runs, some_empty_rows],
+)
+def test_the_stated_error_is_near_the_real_one(pattern):
+    """Smooth curves, in which a gap is easy or hard by its neighbours."""
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(300, 20)).cumsum(axis=1).cumsum(axis=1)
+    X = np.where(gaps := pattern(truth, rng), np.nan, truth)
+    fill = partial(mc.complete, solver="bayes", max_iter=60)
+    real = np.sqrt(np.mean((fill(X) - truth)[gaps] ** 2))
+    assert 0.6 < expected_errors(X, fill, 0).overall(False)[0] / real < 1.7
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_fold_hides_known_cells_of_columns_with_gaps_and_leaves_each_column_most_of_its_own(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(1, 40, 2)
+    gaps = rng.random(shape) < rng.choice([0, 0.1, 0.5, 0.95], shape[1])
+    known = (~gaps).sum(axis=0)
+    for fold in islice(folds(gaps, rng), 5):
+        assert not gaps[fold.rows, fold.columns].any()
+        assert gaps.any(axis=0)[fold.columns].all() or not gaps.any()
+        assert (np.bincount(fold.columns, minlength=shape[1]) <= np.maximum(known // 4, known > 1)).all()
+        assert fold.weights.sum() == pytest.approx(len(set(fold.rows)))
+
+
+def test_scattered_gaps_are_not_doubled():
+    gaps = np.random.default_rng(0).random((1000, 40)) < 0.4
+    assert 0.03 < len(next(folds(gaps, np.random.default_rng(0))).rows) / gaps.size < 0.11
+
+
+def test_gaps_in_rows_of_another_kind_are_noticed():
+    X = np.random.default_rng(0).normal(size=(300, 4))
+    X[:100, 0] = np.nan
+    assert unlike_rows(X) is None
+    X[X[:, 3] > 0.5, 1] = np.nan
+    assert unlike_rows(X) == (1, 3)
