@@ -1,6 +1,7 @@
 """What `fill` says of the error to expect."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,14 +14,17 @@ _NOTABLE_SHARE = 0.1  # Of the gaps.
 
 def error_report(
     values: np.ndarray,
+    n_gaps: np.ndarray,
     is_category: np.ndarray,
     labels: Sequence[str],
     fill: Callable[[np.ndarray], np.ndarray],
     seed: int,
 ) -> str:
+    """`values` lacks its wild cells too, which `n_gaps` does not count."""
     errors = expected_errors(values, fill, seed, is_category)
     if errors is None:
         return "cannot tell the error to expect: too few cells are known to estimate the error"
+    errors = replace(errors, n_gaps=n_gaps[errors.columns]).among(n_gaps > 0)
     lines, source = [], f"from {counted(errors.n_held_out, 'known cell')} held out in the pattern of the gaps"
     if len((numbers := errors.among(~is_category)).columns):
         unlike = not have_like_units(numbers.spread)
@@ -38,7 +42,6 @@ def error_report(
         lines.append("wrong categories to expect" + (":" if lines else f", {source}:"))
         lines += _grid(_by_column(categories, labels, 2), "commonest", ".1%")
 
-    n_gaps = np.isnan(values).sum(axis=0)
     untried = np.setdiff1d(np.flatnonzero(n_gaps), errors.columns)
     if len(untried) and (
         values.shape[1] <= _MOST_COLUMNS_LISTED or n_gaps[untried].sum() > _NOTABLE_SHARE * n_gaps.sum()

@@ -24,8 +24,8 @@ from pymc_complete.impute.bounds import Limits
 from pymc_complete.impute.categories import why_not_categories
 from pymc_complete.impute.holdout import spreads
 from pymc_complete.impute.model import TableModel
-from pymc_complete.impute.training import TableOptions, fit_table_model
-from pymc_complete.impute.wild import set_aside
+from pymc_complete.impute.options import TableOptions
+from pymc_complete.impute.training import fit_table_model
 
 Bound = tuple[str, float, float]
 
@@ -82,6 +82,8 @@ def run(options: argparse.Namespace) -> None:
     with open_file(options) as grid, ExitStack() as outputs:
         table = table_of(grid, options, options.categories)
         job = _Job(table, _categories(table, options.categories), options.in_range)
+        if len(job.columns) < 2:
+            raise ValueError(f"{grid.name} needs two or more columns of measurements or categories")
         settings = replace(settings, bounds=_bounds(table, options.bounds))
         filled, stds, bounds = iter([job.values] * len(names)), np.zeros_like(job.values), None
         if job.gaps.any():
@@ -110,7 +112,7 @@ def run(options: argparse.Namespace) -> None:
     say(f"filled {counted(int(job.gaps.sum()), 'cell')} of {job.gaps.size:,}{where}")
     if job.gaps.any() and not options.no_check:
         try:
-            say(job.error_report(set_aside(job.values, model.fences, None), settings, options.seed))
+            say(job.error_report(model.fences.set_aside(job.values), settings, options.seed))
         except (ValueError, FloatingPointError) as error:  # the result is written, and stands
             warn(f"the error could not be estimated: {error}")
 
@@ -131,7 +133,7 @@ class _Job:
         )
         if not self.in_range:
             return model
-        known = set_aside(values, model.fences, None)
+        known = model.fences.set_aside(values)
         ends = (extreme.reduce(known).clip(*model.bounds) for extreme in (np.fmin, np.fmax))
         return replace(model, bounds=Limits(*ends))
 
@@ -141,7 +143,7 @@ class _Job:
 
     def tidy(self, values: np.ndarray, bounds: Limits | None = None) -> np.ndarray:
         """The measurements, rounded, but not past their bounds."""
-        tidy = np.column_stack(list(map(rounded, values.T, spreads(self.table.values))))
+        tidy = np.reshape(list(map(rounded, values.T, spreads(self.table.values))), (-1, len(values))).T
         return tidy if bounds is None else tidy.clip(*(ends[: self.width] for ends in bounds))
 
     def texts(self, filled: np.ndarray) -> dict[int, Column]:
@@ -156,7 +158,7 @@ class _Job:
             return self.fit(hidden, settings).fill(hidden, settings.checked().threads, fitted=True)[0]
 
         labels = [self.table.layout.labels([j]) for j in self.columns]
-        return error_report(values, self.is_category, labels, fill, seed)
+        return error_report(values, self.gaps.sum(axis=0), self.is_category, labels, fill, seed)
 
 
 def _output_names(options: argparse.Namespace) -> list[str]:

@@ -23,7 +23,8 @@ class Measurements:
         """`remedy` is the advice for a column that holds a word, with {} for the column."""
         self._grid, self._layout, self._lines, self._readings = grid, layout, lines, readings
         self.decimal = grid.options.decimal or self._find_decimal()
-        self.values = np.column_stack([reading.with_mark(self.decimal) for reading in readings.values()])
+        columns = [reading.with_mark(self.decimal) for reading in readings.values()]
+        self.values = np.column_stack(columns) if columns else np.empty((len(lines), 0))
         words = self.values == WORD
         if words.any():
             row, k = np.unravel_index(np.argmax(words), words.shape)

@@ -66,6 +66,13 @@ class ParquetGrid(Grid):
             field, rows = table.field(j), edits.lines - 1
             if not edits.where[:, k].any():
                 continue
+            if edits.values.dtype == object and not isinstance(
+                edits.values[edits.where[:, k].argmax(), k], float
+            ):
+                cells = np.array(table.column(j).to_pylist(), object)
+                cells[rows[edits.where[:, k]]] = edits.values[edits.where[:, k], k]
+                table = table.set_column(j, field, _like(table.column(j).combine_chunks(), cells.tolist()))
+                continue
             old = self.numbers.read(_column(table.column(j).combine_chunks())).with_mark(edits.decimal)
             old[rows] = np.where(edits.where[:, k], edits.values[:, k], old[rows])
             if not pa.types.is_floating(field.type):
@@ -77,6 +84,17 @@ class ParquetGrid(Grid):
         if pandas:
             table = table.replace_schema_metadata({**table.schema.metadata, b"pandas": json.dumps(pandas)})
         self._parquet.write_table(table, path)
+
+
+def _like(array: Any, cells: list[Any]) -> Any:
+    """An array of the same type, and with the same dictionary if it has one."""
+    import pyarrow as pa
+
+    if not pa.types.is_dictionary(array.type):
+        return pa.array(cells, array.type)
+    places = {level: place for place, level in enumerate(array.dictionary.to_pylist())}
+    indices = pa.array(map(places.get, cells), array.type.index_type)
+    return pa.DictionaryArray.from_arrays(indices, array.dictionary, ordered=array.type.ordered)
 
 
 def _holds_numbers(type: Any) -> bool:

@@ -99,7 +99,7 @@ def read_table(
 ) -> Table:
     """Read a table. The columns in `keep` are not measurements, and those in `numeric` are.
 
-    With `categories` to help, one column of measurements is enough.
+    With `categories` to help, any number of measurements is enough.
     """
     grid = grid.as_table()
     layout = find_layout(grid, "table")
@@ -121,9 +121,9 @@ def read_table(
             else:
                 readings[j] = reading
     kept = dict(sorted(kept.items()))
-    if len(readings) < 2 - categories:
+    if len(readings) < 2 and not categories:
         raise FileError(
-            f"{grid.describe(layout)}: a table needs {'one' if categories else 'two'} or more columns of "
+            f"{grid.describe(layout)}: a table needs two or more columns of "
             f"measurements, and this has {len(readings)}. "
             f"{_describe_kept(layout, kept)}. --numeric COLUMN overrides. "
             "For lines of (row id, column id, value), use the fit command"
@@ -137,7 +137,8 @@ def read_table(
     empty = [
         j
         for j, why in kept.items()
-        if why == EMPTY and (layout.name(j) or min(readings) < j < max(readings) or grid.layout)
+        if why == EMPTY
+        and (layout.name(j) or min(readings, default=j) < j < max(readings, default=j) or grid.layout)
     ]
     if empty:
         warn(f"{grid.name} has no value to go on in {layout.labels(empty)}: left as it is")
@@ -147,7 +148,7 @@ def read_table(
         f"{grid.describe(layout, notes, measurements.fact)}\n"
         f"a table of {counted(len(rows), 'row')} and {len(readings):,} columns of measurements, "
         f"with {counted(int(np.isnan(values).sum()), 'gap')}\n"
-        f"measurements: {layout.labels(list(readings))}"
+        f"measurements: {layout.labels(list(readings)) or 'none'}"
     )
     if any(why != EMPTY for why in kept.values()):
         description += f"\n{_describe_kept(layout, kept)}"

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pymc_complete._utils.console import progress_bar
-from pymc_complete.impute.hiding import Fold, folds
+from pymc_complete.impute.hiding import Fold, come_in_runs, folds
 from pymc_complete.impute.low_rank import LowRank
 from pymc_complete.impute.members import N_SCOUTS, Budget, Member, fit_members
 from pymc_complete.impute.stacking import Guesses, spread_factors, stacked_weights
@@ -38,6 +38,7 @@ class Training(NamedTuple):
         for j in np.argsort(-shares):
             rarest[known[:, j]] = shares[j]
         order = np.argsort(rng.random(len(known)) * np.minimum(rarest, _RARE))
+        order[: self.budget.rows].sort()  # Runs of gaps stay runs.
         return self._replace(table=self.table[order[: max(self.budget.rows, _LOW_RANK_CELLS // len(shares))]])
 
     def folds(self, rng: np.random.Generator) -> list[Fold]:
@@ -47,7 +48,7 @@ class Training(NamedTuple):
         for fold in islice(folds(gaps[:, first], rng), _MOST_FOLDS):
             cells, columns = np.nonzero(fold.columns[:, None] == source)
             chosen.append(Fold(fold.rows[cells], columns, fold.weights[cells]))
-            if sum(len(one.rows) for one in chosen) >= _ENOUGH_CELLS:
+            if sum(len(one.rows) for one in chosen) >= _ENOUGH_CELLS and not come_in_runs(gaps):
                 break
         return [fold for fold in chosen if len(fold.rows)]
 

@@ -24,7 +24,8 @@ class Limits(NamedTuple):
         The `borrowing` columns have too few cells to tell by, and go by the whole table.
         """
         signed, binary = np.fmin.reduce(array) < 0, is_binary(array)
-        signed[borrowing], binary[borrowing] = signed.any(), is_binary(array.reshape(-1, 1))[0]
+        signed[borrowing] = signed.any()
+        binary[borrowing & (np.count_nonzero(~np.isnan(array), axis=0) < 5)] = binary.all()
         return cls(np.where(signed, -np.inf, 0), np.where(binary, 1, np.inf))
 
     def given(self, bounds: Mapping[int, tuple[float, float]]) -> Self:
@@ -33,6 +34,11 @@ class Limits(NamedTuple):
         for j, pair in bounds.items():
             low[j], high[j] = pair
         return type(self)(low, high)
+
+    def widened(self, other: "Limits") -> Self:
+        """To take in the finite ends of the other."""
+        low, high = np.where(np.isfinite(other), other, np.nan)
+        return type(self)(np.fmin(self.low, low), np.fmax(self.high, high))
 
     def outside(self, array: np.ndarray) -> np.ndarray:
         return (array < self.low) | (array > self.high)

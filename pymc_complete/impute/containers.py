@@ -1,6 +1,5 @@
 """A user's array, list or DataFrame as one array of floats, and the way back."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -36,7 +35,8 @@ class Schema:
         if is_frame(table):
             names, is_numeric = table.columns.tolist(), numeric_columns(table)
             if categories:
-                is_numeric &= np.array([dtype.kind != "b" for dtype in table.dtypes], dtype=bool)
+                kinds = np.array([dtype.kind for dtype in table.dtypes], dtype=str)
+                is_numeric &= (kinds != "b") & ((kinds != "O") | table.notna().any().to_numpy(dtype=bool))
         elif categories and (cells := _as_cells(table)) is not None:
             names = list(range(cells.shape[1]))
             is_numeric = np.array([holds_numbers(column[~_gaps(column)]) for column in cells.T], dtype=bool)
@@ -190,6 +190,8 @@ def _with_levels(column: Any, rows: np.ndarray, levels: list[Any]) -> Any:
         column = column.cat.add_categories(
             [one for one in dict.fromkeys(levels) if one not in column.cat.categories]
         )
+    elif column.dtype.name.startswith("Sparse"):
+        return _with_levels(column.sparse.to_dense(), rows, levels)
     elif column.dtype.kind in "fiu":
         column = column.astype(object)
     cells = column.array.copy()
@@ -197,8 +199,11 @@ def _with_levels(column: Any, rows: np.ndarray, levels: list[Any]) -> Any:
     return column._constructor(cells, column.index, dtype=column.dtype)
 
 
-def _as_column(frame: Any, j: int, values: Sequence[float] | np.ndarray) -> Any:
+def _as_column(frame: Any, j: int, values: np.ndarray) -> Any:
     dtype, column = frame.dtypes.iloc[j], frame.iloc[:, j]._constructor(values, index=frame.index)
+    if dtype.kind in "iuO" and np.abs(values).max() >= 2**53:  # Floats would change the known cells.
+        cells, gaps = _column(frame, j)
+        return column._constructor(np.where(gaps, values, cells), frame.index, dtype=object)
     if dtype.kind == "f" or not isinstance(dtype, np.dtype):
         column = column.astype(dtype if dtype.kind == "f" else "Float64")
     return column.array

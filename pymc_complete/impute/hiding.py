@@ -1,7 +1,8 @@
 """Choose known cells to hide, so that they are as hard to fill as the table's own gaps.
 
 A row takes its hidden cells from the gaps of another row, its donor. Rows are donors in proportion to their
-gaps, so a hidden cell has the company that a real gap has.
+gaps, so a hidden cell has the company that a real gap has. Where gaps run down the columns, as outages do,
+the whole pattern is moved to other rows.
 """
 
 from collections.abc import Iterator
@@ -11,11 +12,12 @@ import numpy as np
 
 _MOST_HIDDEN = 0.15  # Of a column's known cells, in one fold.
 _SCATTERED_SHARE = 0.1  # Of a row's cells.
+_SHORTEST_RUN = 8
 _SAMPLED_ROWS, _COLUMNS_AT_ONCE = 2000, 500
 
 
 class Fold(NamedTuple):
-    """Cells to hide together. Each row's `weights` sum to 1, since the row stands for one gap."""
+    """Cells to hide together, and how many gaps each stands for."""
 
     rows: np.ndarray
     columns: np.ndarray
@@ -29,6 +31,38 @@ class Fold(NamedTuple):
 
 def folds(gaps: np.ndarray, rng: np.random.Generator) -> Iterator[Fold]:
     """Endless folds. None takes much of a column, or its last cell, so one may be empty."""
+    return _moved(gaps, rng) if come_in_runs(gaps) else _donated(gaps, rng)
+
+
+def come_in_runs(gaps: np.ndarray) -> bool:
+    """Whether many gaps are in columns where a gap is far likelier below another gap.
+
+    Neighbouring rows are then alike, so the cells of one run are like a single trial.
+    """
+    counts, shares = gaps.sum(axis=0), gaps.mean(axis=0)
+    followed = np.sum(gaps[1:] & gaps[:-1], axis=0) / np.maximum(counts, 1)
+    in_runs = (counts >= _SHORTEST_RUN) & (shares < 0.7) & (followed > shares + 0.7 * (1 - shares))
+    return bool(counts[in_runs].sum() > 0.3 * counts.sum())
+
+
+def _moved(gaps: np.ndarray, rng: np.random.Generator) -> Iterator[Fold]:
+    known, place = (~gaps).sum(axis=0), rng.uniform(0.4, 0.6)
+    while True:
+        order = np.roll(np.arange(len(gaps)), -rng.integers(len(gaps)))
+        rows, columns = np.nonzero(
+            _within_limit((np.roll(gaps, int(place * len(gaps)), axis=0) & ~gaps)[order], known)
+        )
+        yield Fold(order[rows], columns, np.ones(len(rows)))
+        place = 0.1 + (place + 0.39) % 0.8
+
+
+def _within_limit(hidden: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The first of the hidden cells, up to a quarter of each column's known ones."""
+    return hidden & (np.cumsum(hidden, axis=0, dtype=np.int32) <= np.maximum(known // 4, known > 1))
+
+
+def _donated(gaps: np.ndarray, rng: np.random.Generator) -> Iterator[Fold]:
+    """A row stands for one gap, so its weights sum to 1."""
     pattern = gaps if gaps.any() else np.eye(gaps.shape[1], dtype=bool)
     in_blocks, known = _in_blocks(pattern, rng), (~gaps).sum(axis=0)
     counts, own_counts = pattern.sum(axis=1), gaps.sum(axis=1)
@@ -44,8 +78,7 @@ def folds(gaps: np.ndarray, rng: np.random.Generator) -> Iterator[Fold]:
         ample = known >= min(20, known.max())
         parts = np.max(hidden.sum(axis=0)[ample] / np.maximum(known[ample], 1)) / _MOST_HIDDEN
         for part in np.array_split(rng.permutation(len(gaps)), min(max(int(np.ceil(parts)), 1), len(gaps))):
-            some = hidden[part]
-            some &= np.cumsum(some, axis=0, dtype=np.int32) <= np.maximum(known // 4, 1)
+            some = _within_limit(hidden[part], known)
             rows, columns = np.nonzero(some)
             yield Fold(part[rows], columns, 1 / some.sum(axis=1)[rows])
 

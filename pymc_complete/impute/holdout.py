@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from pymc_complete._utils.warn import muted
-from pymc_complete.impute.hiding import folds
+from pymc_complete.impute.hiding import come_in_runs, folds
 
 _MOST_FOLDS = 6
 _ENOUGH_ROWS, _ENOUGH_CELLS, _LEAST_CELLS = 300, 1000, 5
@@ -84,7 +84,11 @@ def expected_errors(
     spread[is_category] = 1
     weights, squares, n_cells = np.zeros(width), np.zeros((2, width)), 0
     for fold in islice(folds(gaps, np.random.default_rng(seed)), _MOST_FOLDS):
-        if weights.sum() >= min(_ENOUGH_ROWS, len(values) / 2) and n_cells >= _ENOUGH_CELLS:
+        if (
+            weights.sum() >= min(_ENOUGH_ROWS, len(values) / 2)
+            and n_cells >= _ENOUGH_CELLS
+            and not come_in_runs(gaps)
+        ):
             break
         if not len(fold.rows):
             continue

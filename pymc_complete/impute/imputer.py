@@ -21,8 +21,8 @@ from pymc_complete.data.dense import is_frame
 from pymc_complete.impute.bounds import checked_bounds
 from pymc_complete.impute.containers import Schema
 from pymc_complete.impute.model import TableModel
-from pymc_complete.impute.training import TableOptions, fit_table_model
-from pymc_complete.impute.wild import set_aside
+from pymc_complete.impute.options import TableOptions
+from pymc_complete.impute.training import fit_table_model
 from pymc_complete.kernels.builds import thread_count
 from pymc_complete.solvers import Solver
 
@@ -123,7 +123,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         table, schema, model = self._checked(X, reset=False), self._schema, self._table_model
         array, threads = schema.read(table), thread_count(self.n_threads)
-        set_aside(array, model.fences, partial(schema.name_cell, table))
+        model.fences.set_aside(array, partial(schema.name_cell, table))
         filled = model.fill(array, threads)[0] if self._rng is None else model.draw(array, self._rng, threads)
         schema.warn_of_gaps_left(table)
         result = schema.write(table, np.isnan(array), filled)

@@ -13,7 +13,7 @@ from pymc_complete.impute.bounds import Limits
 from pymc_complete.impute.categories import OneHot
 from pymc_complete.impute.low_rank import LowRank
 from pymc_complete.impute.scaler import ColumnScaler
-from pymc_complete.impute.wild import set_aside
+from pymc_complete.impute.wild import Fences
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.result import Model
 
@@ -32,10 +32,11 @@ class TableModel:
     coding: OneHot
     scaler: ColumnScaler
     engine: Average | LowRank | None
-    fences: Limits
+    fences: Fences
     bounds: Limits
     is_binary: np.ndarray
-    factors: np.ndarray  # On the low-rank model's standard deviations, for each coded column.
+    factors: np.ndarray  # On the standard deviations of each coded column, for having few cells.
+    least_stds: np.ndarray
     has_all_rows: bool  # Whether the low-rank model's rows are those of the table that was fitted.
 
     @classmethod
@@ -46,10 +47,11 @@ class TableModel:
             coding=OneHot(np.arange(width), np.full(width, -1), {}),
             scaler=scaler,
             engine=None if model is None else LowRank(model),
-            fences=Limits.none(width),
+            fences=Fences.none(width),
             bounds=Limits.none(width),
             is_binary=np.zeros(width, bool),
             factors=np.ones(width),
+            least_stds=np.zeros(width),
             has_all_rows=True,
         )
 
@@ -71,7 +73,7 @@ class TableModel:
 
     def scaled(self, array: np.ndarray) -> np.ndarray:
         """The rows as the engine takes them."""
-        return self.scaler.transform(self.coding.transform(set_aside(array, self.fences, None)))
+        return self.scaler.transform(self.coding.transform(self.fences.set_aside(array)))
 
     def fill(
         self,
@@ -95,8 +97,10 @@ class TableModel:
                 values[:, j] = self.coding.chances(means, j).argmax(axis=1)
             filled[rows] = np.where(gaps, values, array[rows])
             if stds is not None:
-                factors = 1 if isinstance(self.engine, Average) else self.factors
-                spreads = self.coding.first(np.sqrt(variances) * self.scaler.scales * factors)
+                spreads = self.coding.first(np.sqrt(variances) * self.scaler.scales * self.factors)
+                spreads = np.minimum(
+                    np.maximum(spreads, self.least_stds), self.bounds.high / 2 - self.bounds.low / 2
+                )
                 spreads[:, list(self.coding.commonest)] = np.nan
                 stds[rows] = np.where(gaps, spreads, 0)
         return filled, stds

@@ -3,13 +3,15 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import digamma, polygamma, stdtrit
+from scipy.special import chdtr, digamma, polygamma, stdtrit
 
 FEW_CELLS = 10
 _DOUBLE_ROUNDING, _SINGLE_ROUNDING = 1e-14, 4e-7
 COLUMNS_TO_POOL = 20
 _LIKE_SPREADS = 0.75  # The s.d. of the columns' log s.d., beyond chance.
-_LIKE_MEANS = 100.0  # The farthest of their means, in their usual s.d.
+_LIKE_MEANS = 30.0  # The usual distance of their means from the middle, in their usual s.d.
+_UNLIKE = 4.0  # A ratio of one column's s.d. to the others'.
+_LEVELS = 30
 
 
 class ColumnScaler(NamedTuple):
@@ -46,26 +48,39 @@ class ColumnScaler(NamedTuple):
             centres, scales = np.where(
                 scales > 0, (0 * centres, np.hypot(centres, scales)), (centres, scales)
             )
-        centres[~used], scales[~used] = centres[used].mean(), scales[used].mean()
+        if not used.all():
+            centres[~used], scales[~used] = centres[used].mean(), scales[used].mean()
         return cls(centres, scales)
 
-    def pooled(self, counts: np.ndarray) -> Self | None:
-        """One centre and unit for all columns, if many have few cells and all seem to share a unit.
+    def pooled(self, array: np.ndarray) -> tuple[Self, np.ndarray]:
+        """One centre and unit for the columns that seem to share a unit, if many have few cells; and which.
 
         The model then learns each column's own mean and noise, with priors that the columns share.
         """
-        telling = (self.scales > 0) & (counts > 1)
+        counts = np.count_nonzero(~np.isnan(array), axis=0)
+        telling, unpooled = (self.scales > 0) & (counts > 1), (self, np.zeros(len(counts), bool))
         if telling.sum() < COLUMNS_TO_POOL or np.mean((counts > 0) & (counts < FEW_CELLS)) < 0.1:
-            return None
+            return unpooled
         halves = (counts[telling] - 1) / 2  # A sample's sum of squares is chi-squared.
         logs = np.log(self.scales[telling]) + (np.log(halves + 0.5) - digamma(halves)) / 2
         if logs.var() - polygamma(1, halves).mean() / 4 > _LIKE_SPREADS**2:
-            return None
-        pooled = telling | (counts < FEW_CELLS)
-        centre, scale = np.median(self.centres[pooled]), np.exp(logs.mean())
-        if np.abs(self.centres[pooled] - centre).max() > _LIKE_MEANS * scale:
-            return None
-        return type(self)(np.where(pooled, centre, self.centres), np.where(pooled, scale, 0.0))
+            return unpooled
+        centre, scale = np.median(self.centres[counts > 0]), np.exp(logs.mean())
+        distances, ratios = np.abs(self.centres - centre), self.scales / scale
+        if (usual := np.median(distances[counts > 0])) > _LIKE_MEANS * scale:
+            return unpooled
+        too_narrow = chdtr(np.maximum(counts - 1, 1), counts * (_UNLIKE * ratios) ** 2) < 1e-3
+        if len(np.unique(array[:, :1000][~np.isnan(array[:, :1000])])) <= _LEVELS:  # Ratings often tie.
+            too_narrow &= telling | (counts >= FEW_CELLS)
+        unlike = (
+            (too_narrow & (counts > 1))
+            | (ratios > 2 * _UNLIKE)
+            | (distances > 8 * np.hypot(usual, scale / 1.5))
+        )
+        pooled = ~unlike | (counts == 0)
+        return type(self)(
+            np.where(pooled, centre, self.centres), np.where(pooled, scale, self.scales)
+        ), pooled
 
     def transform(self, array: np.ndarray) -> np.ndarray:
         """Columns that never vary say nothing of the others, and are left out."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,63 +12,98 @@ from pymc_complete.impute.scaler import ColumnScaler
 
 _CODE = re.compile(r"-?9+[789](\.9+)?|-[789]")
 _MOST_VALUES = 4  # That one end of a column can lose.
-_MOST_SHARE = 0.02  # Of a column's cells, unless they look like codes.
-_LEAST_LEAP = 6.0
+_RARE, _UNCOMMON = 0.02, 0.1  # Shares of a column's cells.
+_REMOTE = 15  # Times a column's range, beyond its ends.
 _MOST_NAMED = 5
 
 
-def find_fences(array: np.ndarray) -> Limits:
-    """For each column, the limits that its wild values lie beyond."""
-    fences, (centres, scales) = Limits.none(array.shape[1]), ColumnScaler.of(array, True, centred=True)
+class Fences(NamedTuple):
+    wild: Limits  # The training table's wild values lie beyond these.
+    remote: Limits  # For new rows. None of the other training values comes near these.
+
+    @classmethod
+    def none(cls, width: int) -> Self:
+        return cls(Limits.none(width), Limits.none(width))
+
+    @classmethod
+    def of(cls, array: np.ndarray, allowed: Limits) -> Self:
+        """A value within a finite end of `allowed` is not wild."""
+        wild = _wild_limits(array)
+        rest = np.where(wild.outside(array), np.nan, array) if np.isfinite(wild).any() else array
+        low, high = (extreme.reduce(rest).astype(float) for extreme in (np.fmin, np.fmax))
+        with np.errstate(over="ignore"):
+            reach = np.where(
+                ColumnScaler.of(np.array([low, high]), True, True).scales > 0, high - low, np.inf
+            )
+            remote = Limits(low - _REMOTE * reach, high + _REMOTE * reach)
+        return cls(wild.widened(allowed), remote.widened(allowed))
+
+    def set_aside(self, array: np.ndarray, name_cell: Callable[[int, int], str] | None = None) -> np.ndarray:
+        """The table with gaps for its wild cells. With `name_cell`, a warning names them."""
+        if (wild := self.remote.outside(array)).any():  # A row that is mostly remote is a large one.
+            n_known = np.count_nonzero(~np.isnan(array), axis=1)
+            wild &= (wild.sum(axis=1) <= np.maximum(n_known / 2, 1))[:, None]
+        if not (wild := wild | self.wild.outside(array)).any():
+            return array
+        if name_cell is not None:
+            columns = np.flatnonzero(wild.any(axis=0))[:_MOST_NAMED]
+            cells = zip(wild[:, columns].argmax(axis=0).tolist(), columns.tolist(), strict=True)
+            named = ", ".join(f"{array[i, j]:g} at {name_cell(i, j)}" for i, j in cells)
+            more = int(wild.sum()) - len(columns)
+            warn(
+                f"far from the rest of its column, and so left out of the fit: {named}"
+                f"{f' and {more:,} more' if more else ''}. If such a value is a code for a gap, make it a "
+                "gap; if it is real, give the column bounds that include it"
+            )
+        return np.where(wild, np.nan, array)
+
+
+def _wild_limits(array: np.ndarray) -> Limits:
+    limits, (centres, scales) = Limits.none(array.shape[1]), ColumnScaler.of(array, True, centred=True)
     counts = np.count_nonzero(~np.isnan(array), axis=0)
     scales[scales == 0] = np.inf
     # A row that is far out in several columns is a large one, such as a total, and no mistake.
     far = np.abs(array / scales - centres / scales) > np.minimum(5, 0.7 * np.sqrt(counts))
-    large_rows = far.sum(axis=1) >= max(2, 0.05 * array.shape[1])
-    for sign, fence, ends in (-1, fences.low, np.fmin.reduce(array)), (1, fences.high, np.fmax.reduce(array)):
-        suspects = far.any(axis=0) | np.array([_is_code(end) for end in ends.tolist()], dtype=bool)
+    large_rows = np.flatnonzero(far.sum(axis=1) >= max(2, 0.05 * array.shape[1]))
+    for sign, limit, ends in (-1, limits.low, np.fmin.reduce(array)), (1, limits.high, np.fmax.reduce(array)):
+        repeats = np.count_nonzero(array == ends, axis=0)
+        suspects = far.any(axis=0) | (repeats > 1) | np.array(list(map(_is_code, ends.tolist())), dtype=bool)
         for j in np.flatnonzero(suspects & (counts > 4)):
             column = sign * array[:, j].astype(float)
-            least = _least_wild(column[~np.isnan(column)], sign, column[large_rows])
-            fence[j] = sign * least
-    return fences
-
-
-def set_aside(array: np.ndarray, fences: Limits, name_cell: Callable[[int, int], str] | None) -> np.ndarray:
-    """The table with gaps for its wild cells. With `name_cell`, a warning names them."""
-    if not (np.isfinite(fences).any() and (wild := fences.outside(array)).any()):
-        return array
-    if name_cell is not None:
-        columns = np.flatnonzero(wild.any(axis=0))
-        cells = zip(wild[:, columns].argmax(axis=0).tolist(), columns[:_MOST_NAMED].tolist(), strict=False)
-        named = ", ".join(f"{array[i, j]:g} at {name_cell(i, j)}" for i, j in cells)
-        more = int(wild.sum()) - min(len(columns), _MOST_NAMED)
-        warn(
-            f"far from the rest of its column, and so left out of the fit: {named}"
-            f"{f' and {more:,} more' if more else ''}. If such a value is a code for a gap, make it a gap; "
-            "if it is real, give the column bounds that include it"
-        )
-    return np.where(wild, np.nan, array)
+            recurs = repeats[j] > 2 or np.count_nonzero(ends == ends[j]) > 2
+            limit[j] = sign * _limit(
+                column[~np.isnan(column)], sign, column[large_rows[: 0 if recurs else None]]
+            )
+    return limits
 
 
 def _is_code(value: float) -> bool:
-    return _CODE.fullmatch(f"{value:.7g}") is not None
+    return any(_CODE.fullmatch(f"{value:.{digits}g}") for digits in (7, 15))
 
 
-def _least_wild(column: np.ndarray, sign: int, in_large_rows: np.ndarray) -> float:
-    """The fence at the high end of a column that was multiplied by `sign`."""
+def _limit(column: np.ndarray, sign: int, exempt: np.ndarray) -> float:
+    """At the high end of a column that was multiplied by `sign`."""
     values, counts = np.unique(column / 4, return_counts=True)  # A quarter, so that differences are finite.
     for kept in range(max(len(values) - _MOST_VALUES, 2), len(values)):
         rest, wild, n_wild = values[:kept], 4 * values[kept:], counts[kept:].sum()
+        leap, share = values[kept] - rest[-1], n_wild / len(column)
         if all(_is_code(sign * value) for value in wild.tolist()):
-            inner = [value for value in rest[:_MOST_VALUES].tolist() if not _is_code(4 * sign * value)]
-            found = bool(inner) and values[kept] - rest[-1] > 2 * (rest[-1] - inner[0]) > 0
-        elif kept < 8 or n_wild > max(1, _MOST_SHARE * len(column)) or (in_large_rows >= wild[0]).any():
+            first = next((one for one in rest.tolist() if not _is_code(4 * sign * one)), rest[-1])
+            is_likely = (sign < 0 and rest[-1] <= 0) or (share <= _UNCOMMON and kept >= 5)
+            found = rest[-1] > first and leap / (2 if is_likely else 15) > rest[-1] - first
+        elif (exempt >= wild[0]).any() or not (n_wild == 1 or share <= _RARE or _is_spike(wild, share)):
             continue
+        elif kept < 8:
+            found = kept > 2 and leap / 100 > rest[-1] - rest[0]
         else:  # The longer the rest's tail, the farther out a value must be.
             low, middle, high = np.quantile(rest, [0.25, 0.5, 0.75])
-            last, first = np.log1p((values[kept - 1 : kept + 1] - middle) / (high - low))
-            found = first - last > max(np.log(_LEAST_LEAP), last)
+            last, beyond = np.log(values[kept - 1 : kept + 1] - middle + (high - low)) - np.log(high - low)
+            found = beyond - last > max(np.log(6 if share <= _RARE or n_wild == 1 else 15), last)
         if found:
-            return float(values[kept] * 4 - (values[kept] - rest[-1]) / 256)
+            return float(wild[0] - leap / 256)
     return np.inf
+
+
+def _is_spike(wild: np.ndarray, share: float) -> bool:
+    """One value in many cells. A zero may well mean none of something."""
+    return len(wild) == 1 and wild[0] != 0 and share < 0.5

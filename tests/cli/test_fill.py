@@ -3,6 +3,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -172,3 +173,17 @@ def test_what_cannot_be_told_is_said(run):
     assert "the rows that lack column 2 differ from the others in column 3" in err
     np.save("tiny.npy", [[1.5, 2.5], [np.nan, 3.5], [2.5, np.nan]])
     assert "cannot tell the error to expect" in run("fill", "tiny.npy").err
+
+
+def test_categories_in_parquet_keep_their_types_and_need_no_measurements(run):
+    flag = np.arange(30) % 2 == 0
+    truth = pd.DataFrame(
+        {
+            "flag": pd.array(flag, "boolean"),
+            "zone": np.where(flag, "01234", "00567"),
+            "size": pd.Categorical(np.where(flag, "S", "L"), ["S", "M", "L"], ordered=True),
+        }
+    )
+    truth.mask(np.eye(30, 3, dtype=bool)).to_parquet("in.parquet")
+    run("fill", "in.parquet", "--categories", "-o", "out.parquet")
+    pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), truth)

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_complete as mc
-from pymc_complete.impute.wild import find_fences
+from pymc_complete.impute.bounds import Limits
+from pymc_complete.impute.wild import Fences
 from tests.impute.support import covered, error, hide, linear
 from tests.support import ignore_data_warnings, refuse_warnings
 
@@ -59,7 +60,7 @@ def test_bad_bounds(bounds, message):
 
 
 @both_solvers
-@pytest.mark.parametrize("wild", [[-999], [9999] * 30, [-99, -98, -99], [4321.5]])
+@pytest.mark.parametrize("wild", [[-999], [9999] * 30, [-99, -98, -99], [4321.5], [-200] * 12, [-32768] * 40])
 def test_wild_values_are_named_and_kept_and_do_not_spoil_the_fit(wild, solver):
     X, truth = linear()
     rows = np.flatnonzero(~np.isnan(X).any(axis=1))[: len(wild)]
@@ -86,8 +87,9 @@ def test_long_tails_counts_and_a_row_of_totals_are_not_wild(seed):
         rng.lognormal(0, 3, 300), rng.poisson(0.1, 300), rng.integers(0, 100, 300), rng.standard_t(3, 300)
     ]
     parts = rng.normal(10, 1, (300, 4))
-    for table in tails, np.vstack([parts, parts.sum(axis=0)]):
-        assert not find_fences(table).outside(table).any()
+    prices = rng.choice([19, 29, 99], (300, 4)) + np.array([0, 0.99, 0, 0])
+    for table in tails, prices, np.vstack([parts, parts.sum(axis=0)]):
+        assert Fences.of(table, Limits.none(4)).set_aside(table) is table
 
 
 @pytest.mark.parametrize("values", [(0.3, 0.1 + 0.2), (0.3, float(np.float32(0.3))), (1e9, 1e9 + 1e-7)])
@@ -113,8 +115,9 @@ def test_columns_with_few_cells_in_one_unit_pool_their_means_and_spreads():
 
 def test_columns_with_few_cells_in_unlike_units_are_not_pooled_and_get_wide_intervals():
     X, truth = (one * np.geomspace(1e-6, 1e6, 400) for one in few_samples())
-    with pytest.warns(mc.DataWarning, match="about 4 known cells, too few"):
+    with pytest.warns(mc.DataWarning, match="about 4 known cells, too few|one known value") as caught:
         filled, std = mc.complete(X, return_std=True)
+    assert len(caught) == 2
     assert_allclose(filled, truth, rtol=0.7)
     assert covered(filled, std, X, truth) > 0.8
 
@@ -125,3 +128,48 @@ def test_a_column_with_one_high_rating_is_not_taken_for_the_best():
     X = hide(rng.normal(3.5, 0.3, 60) + rng.normal(size=(100, 60)), 0.5)
     X[:, :20], X[0, :20] = np.nan, 6
     assert mc.complete(X)[1:, :20].mean() < 4.5
+
+
+@pytest.mark.parametrize("code", [99999999, 9.96921e36, -999.25, 1e6])
+def test_codes_in_several_columns_of_the_same_rows_and_among_few_levels(code):
+    X = np.round(linear()[1]).clip(-2, 2)
+    X[:5, :3] = code
+    assert np.isnan(Fences.of(X, Limits.none(6)).set_aside(X)).sum(axis=0).tolist() == [5, 5, 5, 0, 0, 0]
+
+
+def test_a_remote_value_in_a_new_row_is_set_aside_but_a_large_row_is_not():
+    truth = linear(noise=0)[1]
+    table = np.c_[truth, (truth[:, 0] + truth[:, 1]) - truth[:, 0] - truth[:, 1]]  # Zero but for rounding.
+    new = np.c_[np.full(20, np.nan), truth[:20, 1:], np.full(20, 0.01)]
+    with pytest.warns(mc.DataWarning, match=r"0.01 at \(row 0, column 6\) and 19 more"):
+        assert_allclose(mc.LowRankImputer().fit(table).transform(new)[:, 0], truth[:20, 0], atol=0.05)
+    large = mc.LowRankImputer().fit(truth).transform(1e6 * new[:, :6])
+    assert_allclose(large[:, 0] / 1e6, truth[:20, 0], atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "own", [np.full(9, 7.0), np.arange(9) % 2, np.linspace(9.99, 10.01, 9), np.arange(9) * 100]
+)
+def test_a_column_unlike_the_others_is_not_pooled_with_them(own):
+    X = np.c_[own, np.random.default_rng(0).normal(10, 1, (9, 60))]
+    X[4, :30] = np.nan
+    assert abs(mc.complete(X)[4, 0] - own.mean()) <= own.std()
+
+
+def test_a_column_with_one_value_is_named_and_not_taken_for_certain():
+    X = linear(noise=1)[1]
+    X[:, 0], X[0, 0], X[2:, 1] = np.nan, -4, np.nan
+    with pytest.warns(mc.DataWarning, match="1 columns have one known value.* column 0"):
+        filled, std = mc.complete(X, return_std=True)
+    assert (set(filled[:, 0]), set(std[1:, 0])) == ({-4}, {4})
+    assert std[2:, 1].min() > 2 * X[:2, 1].std()
+
+
+def test_a_standard_deviation_is_at_most_half_the_bounds_width():
+    assert mc.complete(linear()[0], bounds=(1, 1.5), return_std=True, solver="bayes")[1].max() == 0.25
+
+
+def test_whole_numbers_too_large_for_floats_come_back_as_they_were():
+    large = pd.array([*(2**60 + 1000 * k + 1 for k in range(19)), None], "Int64")
+    filled = mc.complete(pd.DataFrame({"a": large, "b": np.arange(20.0)}))
+    assert list(filled["a"][:19]) == list(large[:19]) and filled["a"][19] > 2**59

@@ -5,10 +5,12 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import pymc_complete as mc
 from pymc_complete.impute.hiding import folds
 from pymc_complete.impute.holdout import expected_errors, unlike_rows
+from tests.impute.support import covered
 from tests.support import ignore_data_warnings
 from tools import table_data
 
@@ -48,7 +50,7 @@ def test_a_fold_hides_known_cells_of_columns_with_gaps_and_leaves_each_column_mo
         assert not gaps[fold.rows, fold.columns].any()
         assert gaps.any(axis=0)[fold.columns].all() or not gaps.any()
         assert (np.bincount(fold.columns, minlength=shape[1]) <= np.maximum(known // 4, known > 1)).all()
-        assert fold.weights.sum() == pytest.approx(len(set(fold.rows)))
+        assert (fold.weights > 0).all()
 
 
 def test_scattered_gaps_are_not_doubled():
@@ -62,3 +64,14 @@ def test_gaps_in_rows_of_another_kind_are_noticed():
     assert unlike_rows(X) is None
     X[X[:, 3] > 0.5, 1] = np.nan
     assert unlike_rows(X) == (1, 3)
+
+
+def test_outages_are_hidden_as_outages():
+    """The columns drift on their own, so that neighbouring rows would give a gap away."""
+    rng = np.random.default_rng(0)
+    truth = lfilter([1], [1, -0.98], rng.normal(size=(1200, 8)), axis=0)
+    starts = rng.integers(1050, size=8)
+    X = np.where((np.arange(1200)[:, None] - starts) // 150 == 0, np.nan, truth)
+    filled, std = mc.complete(X, return_std=True)
+    assert covered(filled, std, X, truth) > 0.75
+    assert expected_errors(X, partial(mc.complete, solver="bayes"), 0).n_held_out > 3000
