@@ -105,7 +105,7 @@ def fit_members(
     yield (warped := firm(warp))
     yield from (split(warped, size) for size in sizes[:1])
     yield from (lights := [light(plain), light(warped)])
-    yield from map(split, cycle([*lights, plain, warped]), sizes[1:])
+    yield from map(split, cycle(lights), sizes[1:])
 
 
 def _rounds(usual: int, table: np.ndarray) -> int:
