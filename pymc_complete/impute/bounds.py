@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+_MANY_COLUMNS = 10
+
 
 class Limits(NamedTuple):
     """For each column. They may be infinite."""
@@ -18,14 +20,17 @@ class Limits(NamedTuple):
         return cls(np.full(width, -np.inf), np.full(width, np.inf))
 
     @classmethod
-    def inferred(cls, array: np.ndarray, borrowing: np.ndarray) -> Self:
+    def inferred(cls, array: np.ndarray) -> Self:
         """Not below 0 where no value is, and not above 1 in a column of 0 and 1.
 
-        The `borrowing` columns have too few cells to tell by, and go by the whole table.
+        Among many columns, one with a few cells may be so by chance. It then goes by the others.
         """
-        signed, binary = np.fmin.reduce(array) < 0, is_binary(array)
-        signed[borrowing] = signed.any()
-        binary[borrowing & (np.count_nonzero(~np.isnan(array), axis=0) < 5)] = binary.all()
+        signed, binary, width = np.fmin.reduce(array) < 0, is_binary(array), array.shape[1]
+        counts = np.count_nonzero(~np.isnan(array), axis=0)
+        signed[counts == 0], binary[counts == 0] = signed.any(), binary.all()
+        if width >= _MANY_COLUMNS:
+            signed[counts < np.log2(width) + 4] |= signed.mean() > 0.5
+            binary[counts < 5] = binary.all()
         return cls(np.where(signed, -np.inf, 0), np.where(binary, 1, np.inf))
 
     def given(self, bounds: Mapping[int, tuple[float, float]]) -> Self:

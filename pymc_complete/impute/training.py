@@ -73,7 +73,7 @@ def fit_table_model(
             engine = LowRank.fit(scaled, ids, fit_options)
     elif not counts.all():
         warn("some columns have no known entries; they are filled with the mean of the others")
-    bounds = Limits.inferred(array, borrowing=own_counts < np.where(own_shares_unit, FEW_CELLS, 1))
+    bounds = Limits.inferred(array)
     return TableModel(
         coding=coding,
         scaler=scaler,

@@ -1,5 +1,7 @@
 """The default model of a table: what it gains, where it gives way, and its parts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -8,7 +10,9 @@ import pymc_complete as mc
 from pymc_complete.impute import average, members
 from pymc_complete.impute import model as table_model
 from pymc_complete.impute.mixture import Mixture, Sample
+from pymc_complete.impute.options import TableOptions
 from pymc_complete.impute.stacking import Guesses, spread_factors, stacked_weights
+from pymc_complete.impute.training import fit_table_model
 from pymc_complete.impute.warps import Warp
 from tests.impute.support import clusters, covered, error, hide, linear
 from tests.support import ignore_data_warnings, matrix, refuse_warnings
@@ -141,3 +145,62 @@ def test_progress_is_shown_when_asked_for(capsys):
     mc.complete(X, draws=2, progress=True)
     shown = capsys.readouterr().err
     assert "mixtures: 100%" in shown and "drawing: 100%" in shown
+
+
+def test_a_round_of_em_shrinks_each_component_to_the_pool_and_adds_residual_variance():
+    rng = np.random.default_rng(0)
+    groups = [rng.normal(0, 0.3, (6, 2)) - 20, rng.normal(0, 1, (14, 2)) + 20]
+    start = Mixture(
+        np.array([0.5, 0.5]), np.array([[-20.0, -20], [20, 20]]), np.array([[[0.5, 0.3], [0.3, 0.5]]] * 2)
+    )
+    found = start.step(Sample(np.vstack(groups), np.ones(20), ridge=1, threads=1))
+    scatters = np.array([len(rows) * np.cov(rows.T, bias=True) for rows in groups])
+    shrunk = (scatters + 2 * scatters.sum(axis=0) / 20) / np.array([8, 16])[:, None, None]
+    assert_allclose(found.covariances, shrunk + 2 / 22 * (0.5 - 0.3**2 / 0.5) * np.eye(2), atol=1e-6)
+    assert_allclose(found.means, [rows.mean(axis=0) for rows in groups])
+    assert_allclose(found.shares, [0.3, 0.7])
+
+
+def test_relations_that_hold_by_chance_do_not_mislead_the_average():
+    """With about as many rows as columns, EM finds exact relations in noise."""
+    ratios = []
+    for seed in range(4):
+        X = hide(truth := np.random.default_rng(seed).normal(size=(24, 12)))
+        filled, std = mc.complete(X, return_std=True)
+        ratios.append(error(filled, X, truth) / error(np.nanmean(X, axis=0), X, truth))
+        assert covered(filled, std, X, truth) > 0.75
+    assert np.mean(ratios) < 1.08
+
+
+def test_the_converged_gaussian_starts_from_the_whole_rows():
+    truth = linear(noise=0)[1]
+    start = Mixture.of_whole_rows(X := hide(truth))
+    rows = np.isnan(X).sum(axis=1) < 3
+    assert error(start.predict(X[rows], Warp.identity(6), 1)[0], X[rows], truth[rows]) < 0.01
+    assert Mixture.of_whole_rows(X[:8]) is None
+
+
+def fitted(X):
+    options = TableOptions()
+    return fit_table_model(X, options, options.checked())
+
+
+def test_the_members_end_on_all_the_known_cells():
+    """The second column has no gaps, and tells nothing of the first."""
+    X = np.c_[np.random.default_rng(0).normal(size=200), np.arange(200) % 2]
+    X[::3, 0] = np.nan
+    for member in fitted(X).engine.members:
+        assert abs(member.mixture.shares @ member.mixture.means[:, 0]) < 0.006
+
+
+def test_the_factors_found_on_hidden_cells_scale_the_standard_deviations():
+    model = fitted(X := clusters(100)[0])
+    doubled = replace(model, engine=replace(model.engine, factors=2 * model.engine.factors))
+    assert_allclose(doubled.fill(X, 1, with_std=True)[1], 2 * model.fill(X, 1, with_std=True)[1])
+
+
+def test_a_resampled_member_varies_as_its_estimate_does():
+    engine, rng = fitted(clusters(100)[0]).engine, np.random.default_rng(0)
+    engine = replace(engine, weights=np.eye(len(engine.weights))[:, :1].repeat(8, axis=1))
+    mixtures = [engine.resampled(rng, 1).member.mixture for _ in range(30)]
+    assert np.std([one.shares @ one.means for one in mixtures], axis=0).mean() == pytest.approx(0.1, rel=0.3)

@@ -9,7 +9,7 @@ import pymc_complete as mc
 from pymc_complete.impute.bounds import Limits
 from pymc_complete.impute.wild import Fences
 from tests.impute.support import covered, error, hide, linear
-from tests.support import ignore_data_warnings, refuse_warnings
+from tests.support import ignore_data_warnings, matrix, refuse_warnings
 
 pytestmark = refuse_warnings
 both_solvers = pytest.mark.parametrize("solver", ["auto", "bayes"])
@@ -173,3 +173,11 @@ def test_whole_numbers_too_large_for_floats_come_back_as_they_were():
     large = pd.array([*(2**60 + 1000 * k + 1 for k in range(19)), None], "Int64")
     filled = mc.complete(pd.DataFrame({"a": large, "b": np.arange(20.0)}))
     assert list(filled["a"][:19]) == list(large[:19]) and filled["a"][19] > 2**59
+
+
+@ignore_data_warnings
+def test_a_column_whose_few_cells_happen_to_be_positive_may_be_filled_below_zero():
+    X, truth = matrix((60, 200), 1, known=0.12)
+    lucky = (np.fmin.reduce(X) >= 0) & (np.isfinite(X).sum(axis=0) > 3)
+    assert lucky.any()
+    assert_allclose(mc.complete(X)[:, lucky], truth[:, lucky], atol=0.05)

@@ -75,3 +75,9 @@ def test_outages_are_hidden_as_outages():
     filled, std = mc.complete(X, return_std=True)
     assert covered(filled, std, X, truth) > 0.75
     assert expected_errors(X, partial(mc.complete, solver="bayes"), 0).n_held_out > 3000
+
+
+def test_a_row_takes_on_all_the_gaps_of_a_much_emptier_one():
+    rng = np.random.default_rng(0)
+    gaps = rng.random((1000, 40)) < np.where(rng.random((1000, 1)) < 0.2, 0.5, 0.02)
+    assert np.median(1 / next(folds(gaps, rng)).weights) > 15
