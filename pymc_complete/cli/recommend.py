@@ -1,6 +1,7 @@
 """List each row's best unknown columns, such as each user's best unseen items."""
 
 import argparse
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output_flag(parser)
     add("-n", "--top", type=at_least(1), default=10, metavar="N", help="how many for each row (default: 10)")
     add("--rows", "--users", nargs="+", action="extend", metavar="ID", help="only these rows (default: all)")
+    add("--among", nargs="+", action="extend", metavar="ID", help="choose only from these columns")
+    add("--exclude", nargs="+", action="extend", metavar="ID", help="never list these columns")
     add("--include-known", action="store_true", help="also list columns that the row has a value for")
 
 
@@ -26,14 +29,13 @@ def run(options: argparse.Namespace) -> None:
     check_outputs([options.output], [options.model])
     check_format(options.output)
     model, row_ids, col_ids = load_model(options.model)
-    rows = None
-    if options.rows:
-        wanted = np.array(list(dict.fromkeys(map(trimmed, options.rows))), object)
-        rows = row_ids.find(wanted)
-        if len(unknown := wanted[rows == UNKNOWN]):
-            raise FileError(f"--rows: the model lacks {examples(unknown)}. It has {examples(row_ids.ids)}")
     best = model.recommend(
-        rows, min(options.top, col_ids.size), skip_known=not options.include_known, by="position"
+        _positions(row_ids, options.rows, "--rows"),
+        min(options.top, col_ids.size),
+        skip_known=not options.include_known,
+        among=_positions(col_ids, options.among, "--among"),
+        exclude=_positions(col_ids, options.exclude, "--exclude"),
+        by="position",
     )
     starts = np.flatnonzero(np.diff(best.rows, prepend=-1))
     columns = {
@@ -43,3 +45,13 @@ def run(options: argparse.Namespace) -> None:
         "place": np.arange(1, len(best.rows) + 1) - np.repeat(starts, np.diff(starts, append=len(best.rows))),
     }
     write_columns(options.output, list(columns.items()))
+
+
+def _positions(axis: Any, given: list[str] | None, flag: str) -> np.ndarray | None:
+    if not given:
+        return None
+    wanted = np.array(list(dict.fromkeys(map(trimmed, given))), object)
+    positions = axis.find(wanted)
+    if len(unknown := wanted[positions == UNKNOWN]):
+        raise FileError(f"{flag}: the model lacks {examples(unknown)}. It has {examples(axis.ids)}")
+    return positions

@@ -19,9 +19,22 @@ class Recommendations(NamedTuple):
 
 
 def top_columns(
-    left: np.ndarray, right: np.ndarray, rows: np.ndarray, n: int, skip: CompressedMatrix | None
+    left: np.ndarray,
+    right: np.ndarray,
+    rows: np.ndarray,
+    n: int,
+    skip: CompressedMatrix | None,
+    allowed: np.ndarray | None = None,
 ) -> Recommendations:
-    """The `n` highest of left[rows] @ right.T, but for those in `skip`. Rows come as places in `rows`."""
+    """The `n` highest of left[rows] @ right.T, but for those in `skip`. Rows come as places in `rows`.
+
+    `allowed` marks the columns to choose from. No others are scored.
+    """
+    columns = np.arange(len(right), dtype=np.int32)
+    if allowed is not None:
+        columns, right, places = columns[allowed], right[allowed], np.cumsum(allowed) - 1
+    if not len(columns):
+        return Recommendations(np.empty(0, np.intp), columns, np.empty(0, left.dtype))
     n, size = min(n, len(right)), max(_BLOCK_CELLS // len(right), min(16, 16 * _BLOCK_CELLS // len(right)), 1)
     best, scores = np.empty((len(rows), n), dtype=np.int32), np.empty((len(rows), n), dtype=left.dtype)
     for start in range(0, len(rows), size):
@@ -29,13 +42,16 @@ def top_columns(
         block = left[rows[some]] @ right.T
         if skip is not None:
             known = skip.take(rows[some])
-            block[known.positions(), known.indices] = -np.inf
+            at, cols = known.positions(), known.indices
+            if allowed is not None:
+                at, cols = at[allowed[cols]], places[cols[allowed[cols]]]
+            block[at, cols] = -np.inf
         chosen = np.sort(_largest(block, n), axis=1)
         order = np.argsort(-np.take_along_axis(block, chosen, 1), axis=1, kind="stable")
         best[some] = np.take_along_axis(chosen, order, 1)
         scores[some] = np.take_along_axis(block, best[some], 1)
     offered = scores > -np.inf
-    return Recommendations(np.nonzero(offered)[0], best[offered], scores[offered])
+    return Recommendations(np.nonzero(offered)[0], columns[best[offered]], scores[offered])
 
 
 def _largest(block: np.ndarray, n: int) -> np.ndarray:

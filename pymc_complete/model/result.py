@@ -200,6 +200,8 @@ class Model:
         n: int = 10,
         *,
         skip_known: bool = True,
+        among: Any = None,
+        exclude: Any = None,
         by: By = "id",
         unknown: Unknown = "warn",
     ) -> Recommendations:
@@ -211,8 +213,10 @@ class Model:
         ----------
         skip_known
             Leave out the cells whose values are known. The model must hold its entries.
+        among, exclude
+            Choose only from these columns, or never from these. Both hold for every row.
         by, unknown
-            As in `predict`.
+            As in `predict`. A column that the model has never seen is not recommended.
         """
         n, state = whole_number("n", n, 1), self._state
         skip = state.known if skip_known else None
@@ -230,7 +234,9 @@ class Model:
         else:
             places = self._find(0, rows, by, unknown).ravel()
             rows = (places if by == "position" or self.row_ids is None else as_ids(rows, "row")).ravel()
-        found = top_columns(self._sides[0], self._sides[1][:-1], places, n, skip)
+        found = top_columns(
+            self._sides[0], self._sides[1][:-1], places, n, skip, self._allowed(among, exclude, by, unknown)
+        )
         cols = state.axes[1].names(found.cols) if by == "id" else found.cols
         return Recommendations(rows[found.rows], cols, found.scores + self.offset)
 
@@ -286,7 +292,17 @@ class Model:
         """Write the model, with its ids and known entries, for `load`. A failure leaves an old file whole."""
         storage.write(self._state, path)
 
-    def _find(self, side: int, given: Any, by: By, unknown: Unknown) -> np.ndarray:
+    def _allowed(self, among: Any, exclude: Any, by: By, unknown: Unknown) -> np.ndarray | None:
+        if among is None and exclude is None:
+            return None
+        allowed = np.full(self.shape[1] + 1, among is None)  # The last is for strangers.
+        for given, mark in (among, True), (exclude, False):
+            if given is not None:
+                listed = list(given) if isinstance(given, set | frozenset) else given
+                allowed[self._find(1, listed, by, unknown, "left out")] = mark
+        return allowed[:-1]
+
+    def _find(self, side: int, given: Any, by: By, unknown: Unknown, fate: str = "") -> np.ndarray:
         one_of("by", by, ("id", "position"))
         one_of("unknown", unknown, ("warn", "ignore", "error"))
         axis = self._state.axes[side]
@@ -299,7 +315,7 @@ class Model:
             message = f"{count} of {places.size} {axis.what} ids are unknown, such as {example!r}"
             if unknown == "error":
                 raise ValueError(message)
-            warn(f"{message}; they are predicted as the average {axis.what}")
+            warn(f"{message}; they are {fate or f'predicted as the average {axis.what}'}")
         return np.where(strangers, np.int32(axis.size), places)
 
 

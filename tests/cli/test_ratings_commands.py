@@ -106,6 +106,12 @@ def test_recommend_lists_the_best_unseen_items(run, model):
     assert [[user, item, place] for user, item, _, place in rows] == expected
 
 
+def test_recommend_among_some_columns(run, model):
+    rows = run("recommend", model, "--among", "film-15", "film-02", "film-04", "--exclude", "film-02").rows
+    assert {row[1] for row in rows[1:]} == {"film-15", "film-04"}
+    assert "--exclude: the model lacks 'x'" in run("recommend", model, "--exclude", "x", status=1).err
+
+
 def test_recommend_for_some_rows(run, model):
     run("recommend", model, "--users", "NA", "007", "-n", 2, "-o", "best.tsv")
     assert [row[0] for row in csv_rows("best.tsv", delimiter="\t")] == ["row", "NA", "NA", "007", "007"]

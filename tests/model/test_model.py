@@ -133,6 +133,30 @@ def test_recommend_for_chosen_rows_strangers_and_nobody():
             model.recommend(**options)
 
 
+@pytest.mark.parametrize(
+    ("among", "exclude"),
+    [([130, 101, 117, 101, 105], None), (None, {101, 139}), (range(100, 120), 104), ([], None)],
+)
+def test_among_and_exclude_agree_with_filtering_the_whole_lists(among, exclude):
+    model = labelled()
+    barred = exclude if isinstance(exclude, set) else {exclude}
+    rows, cols, scores = model.recommend(n=40)
+    kept = np.array([(among is None or col in among) and col not in barred for col in cols])
+    kept &= np.concatenate([np.cumsum(kept[rows == row]) <= 3 for row in dict.fromkeys(rows)])
+    found = model.recommend(n=3, among=among, exclude=exclude)
+    assert (list(found.rows), list(found.cols)) == (list(rows[kept]), list(cols[kept]))
+    assert_allclose(found.scores, scores[kept])
+
+
+def test_among_by_position_and_with_strangers():
+    model = labelled()
+    assert set(model.recommend(among=[3, 4], by="position").cols) == {3, 4}
+    with pytest.warns(mc.DataWarning, match="1 of 2 column ids are unknown, such as 999; they are left out"):
+        assert set(model.recommend(among=[103, 999]).cols) == {103}
+    with pytest.raises(ValueError, match="unknown, such as 999"):
+        model.recommend(exclude=[999], unknown="error")
+
+
 def test_a_row_that_has_seen_everything_gets_nothing():
     X, truth = matrix()
     X[1] = truth[1]
