@@ -1,56 +1,21 @@
 """The default model of a table: Gaussians, mixtures and the low-rank model, weighted on hidden cells."""
 
 from dataclasses import dataclass
-from itertools import islice
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymc_complete._utils.console import progress_bar
-from pymc_complete.impute.hiding import Fold, come_in_runs, folds
 from pymc_complete.impute.low_rank import LowRank
-from pymc_complete.impute.members import N_SCOUTS, Budget, Member, fit_members
+from pymc_complete.impute.members import N_GAUSSIANS, N_SCOUTS, Member, fit_members
 from pymc_complete.impute.stacking import Guesses, spread_factors, stacked_weights
+from pymc_complete.impute.training_set import TrainingSet
 from pymc_complete.impute.warps import Warp
 
-_LOW_RANK_CELLS, _RARE = 1_500_000, 0.25
-_ENOUGH_CELLS, _MOST_FOLDS = 1000, 4
 _FORGETTING_PASSES = 8  # For the low-rank model, which starts from a fit that saw the hidden cells.
 _SIMPLE_PRIOR = 0.25  # The prior weight of a model with one component, where a mixture has 1.
 _LEAST_WEIGHT = 0.02
 _EXACT = 2e-3  # An error, in standard deviations.
-
-
-class Training(NamedTuple):
-    """The scaled rows that an average is fitted to. The mixtures see only the first `budget.rows`."""
-
-    table: np.ndarray
-    sources: np.ndarray  # For each column, the user's column that it comes from. Those are hidden whole.
-    labels: np.ndarray
-    budget: Budget
-    options: dict[str, Any]  # Of `fit`.
-    threads: int
-
-    def sampled(self, rng: np.random.Generator) -> Self:
-        """With enough random rows for the low-rank model. Those that know a rare column are favoured."""
-        known = ~np.isnan(self.table)
-        shares, rarest = known.mean(axis=0), np.ones(len(known))
-        for j in np.argsort(-shares):
-            rarest[known[:, j]] = shares[j]
-        order = np.argsort(rng.random(len(known)) * np.minimum(rarest, _RARE))
-        order[: self.budget.rows].sort()  # Runs of gaps stay runs.
-        return self._replace(table=self.table[order[: max(self.budget.rows, _LOW_RANK_CELLS // len(shares))]])
-
-    def folds(self, rng: np.random.Generator) -> list[Fold]:
-        """As many as give enough hidden cells, within a limit."""
-        _, first, source = np.unique(self.sources, return_index=True, return_inverse=True)
-        chosen, gaps = [], np.isnan(self.table[: self.budget.rows])
-        for fold in islice(folds(gaps[:, first], rng), _MOST_FOLDS):
-            cells, columns = np.nonzero(fold.columns[:, None] == source)
-            chosen.append(Fold(fold.rows[cells], columns, fold.weights[cells]))
-            if sum(len(one.rows) for one in chosen) >= _ENOUGH_CELLS and not come_in_runs(gaps):
-                break
-        return [fold for fold in chosen if len(fold.rows)]
 
 
 @dataclass(frozen=True)
@@ -111,7 +76,7 @@ class Resampled(NamedTuple):
         return self.member.draw(table, rng, threads)
 
 
-def fit_average(training: Training, rng: np.random.Generator, progress: bool) -> Average | LowRank:
+def fit_average(training: TrainingSet, rng: np.random.Generator, progress: bool) -> Average | LowRank:
     """The low-rank model stands alone if it is exact, leads on a costly table, or no cell can be hidden."""
     low_rank = LowRank.fit(training.table, training.labels, training.options)
     table, chosen, threads = training.table[: training.budget.rows], training.folds(rng), training.threads
@@ -123,11 +88,10 @@ def fit_average(training: Training, rng: np.random.Generator, progress: bool) ->
         "tol": 0,
         "progress": False,
     }
-    warp = Warp.of(table)
+    warp, sizes, categories = Warp.of(table), training.budget.sizes, training.categories()
+    n_members = N_GAUSSIANS + len(sizes) + len(categories)
     guesses: list[Guesses] = []
-    with progress_bar(
-        progress, "mixtures", (len(chosen) + 1) * training.budget.n_members, "model"
-    ) as advance:
+    with progress_bar(progress, "mixtures", (len(chosen) + 1) * n_members, "model") as advance:
         for fold in chosen:
             hidden, truth = fold.hidden_in(training.table), table[fold.rows, fold.columns]
             rows, places = np.unique(fold.rows, return_inverse=True)
@@ -139,7 +103,7 @@ def fit_average(training: Training, rng: np.random.Generator, progress: bool) ->
             if not guesses and _is_exact(np.abs(last[0] - truth), fold.columns):
                 return low_rank
             members, found = [], []
-            for member in fit_members(hidden[: len(table)], warp, training.budget.sizes, rng, threads):
+            for member in fit_members(hidden[: len(table)], warp, sizes, categories, rng, threads):
                 members.append(member)
                 found.append([part[cells] for part in member.predict(asked, threads)])
                 advance()

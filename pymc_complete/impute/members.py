@@ -12,7 +12,7 @@ from pymc_complete.impute.warps import Warp
 _SIZES = (8, 16, 12, 4, 3, 32, 24, 8)  # The mixtures' components. A costly table gets only the first.
 _FIRM, _MIDDLING, _LIGHT = 1.0, 0.5, 0.1  # Ridges.
 _FIRM_ROUNDS, _LIGHT_LEAPS, _MIXTURE_ROUNDS = 6, 5, 8
-N_SCOUTS = 3
+N_GAUSSIANS, N_SCOUTS = 4, 3
 _MOST_GAPS = 0.85
 _COSTLY_WIDTH = 60
 _CLUSTERED_SHARE = 0.8  # Of the columns, which k-means sees.
@@ -63,17 +63,19 @@ class Budget(NamedTuple):
         affordable = np.cumsum(np.maximum(sizes, 4)) * rows * row_work <= _ALL_MIXTURES_WORK
         return cls(rows, tuple(sizes[affordable].tolist()) if rows >= 20 else (), is_costly)
 
-    @property
-    def n_members(self) -> int:
-        return 4 + len(self.sizes)
-
 
 def fit_members(
-    table: np.ndarray, warp: Warp, sizes: tuple[int, ...], rng: np.random.Generator, threads: int
+    table: np.ndarray,
+    warp: Warp,
+    sizes: tuple[int, ...],
+    categories: list[np.ndarray],
+    rng: np.random.Generator,
+    threads: int,
 ) -> Iterator[Member]:
     """Four Gaussians, plain or warped and firmly or lightly shrunk, and mixtures that start from them.
 
-    The first `N_SCOUTS` are the quickest to fit: the firm Gaussians and one mixture.
+    The first `N_SCOUTS` are the quickest to fit: the firm Gaussians and one mixture. Each of the
+    `categories`, which are groups of 0/1 columns, also gets a mixture with a component for each level.
     """
     weights = np.ones(len(table))
 
@@ -91,12 +93,17 @@ def fit_members(
         gaussian = Mixture.of_whole_rows(sample.table) or start.mixture
         return Member(gaussian.converged(sample, _leaps(_LIGHT_LEAPS, table)), start.warp, _LIGHT)
 
-    def split(start: Member, size: int) -> Member:
+    def split(start: Member, by: int | np.ndarray) -> Member:
         sample = Sample(start.warp.transform(table), weights, _MIDDLING, threads)
         means = start.mixture.predict(sample.table, plain.warp, threads)[0]
         filled = np.where(np.isnan(table), means, sample.table)
-        columns = rng.permutation(table.shape[1])[: round(_CLUSTERED_SHARE * table.shape[1])]
-        mixture = start.mixture.split(sample, filled, _k_means(filled[:, columns], size, rng))
+        if isinstance(by, int):
+            columns = rng.permutation(table.shape[1])[: round(_CLUSTERED_SHARE * table.shape[1])]
+            labels = _k_means(filled[:, columns], by, rng)
+        else:
+            filled = filled[~np.isnan(table[:, by[0]])]
+            labels = np.unique(filled[:, by], axis=0, return_inverse=True)[1].ravel()
+        mixture = start.mixture.split(sample, filled, labels)
         for _ in range(_rounds(_MIXTURE_ROUNDS, table)):
             mixture = mixture.step(sample)
         return Member(mixture, start.warp, _MIDDLING)
@@ -106,6 +113,7 @@ def fit_members(
     yield from (split(warped, size) for size in sizes[:1])
     yield from (lights := [light(plain), light(warped)])
     yield from map(split, cycle(lights), sizes[1:])
+    yield from (split(warped, columns) for columns in categories)
 
 
 def _rounds(usual: int, table: np.ndarray) -> int:

@@ -8,7 +8,7 @@ from pymc_complete._utils.blas import single_threaded_blas
 from pymc_complete._utils.warn import muted, warn
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.data.summary import warn_of_empty_lines
-from pymc_complete.impute.average import Average, Training, fit_average
+from pymc_complete.impute.average import Average, fit_average
 from pymc_complete.impute.bounds import Limits, is_binary
 from pymc_complete.impute.categories import OneHot
 from pymc_complete.impute.low_rank import LowRank
@@ -16,6 +16,7 @@ from pymc_complete.impute.members import Budget
 from pymc_complete.impute.model import TableModel
 from pymc_complete.impute.options import TableOptions
 from pymc_complete.impute.scaler import COLUMNS_TO_POOL, FEW_CELLS, ColumnScaler, small_sample_factors
+from pymc_complete.impute.training_set import TrainingSet
 from pymc_complete.impute.wild import Fences
 from pymc_complete.model.options import FitOptions
 
@@ -64,7 +65,7 @@ def fit_table_model(
             warn_of_empty_lines("row", np.count_nonzero(~np.isnan(array), axis=1), None)
             warn_of_empty_lines("column", own_counts, names)
             rng, has_all_rows = np.random.default_rng(checked.seed), budget.rows == len(scaled)
-            training = Training(scaled, sources, ids, budget, fit_options, checked.threads)
+            training = TrainingSet(scaled, sources, ids, budget, fit_options, checked.threads)
             with muted(), single_threaded_blas():
                 engine = fit_average(
                     training if has_all_rows else training.sampled(rng), rng, checked.progress

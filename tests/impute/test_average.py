@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_complete as mc
-from pymc_complete.impute import average, members
+from pymc_complete.impute import members, training_set
 from pymc_complete.impute import model as table_model
 from pymc_complete.impute.mixture import Mixture, Sample
 from pymc_complete.impute.options import TableOptions
@@ -79,7 +79,7 @@ def test_an_exact_total_is_filled_exactly(rows, parts):
 @ignore_data_warnings
 def test_a_long_table_is_fitted_on_a_sample_that_keeps_a_rare_columns_rows(monkeypatch):
     monkeypatch.setattr(members, "_USUAL_WORK", 50_000)
-    monkeypatch.setattr(average, "_LOW_RANK_CELLS", 3000)
+    monkeypatch.setattr(training_set, "_LOW_RANK_CELLS", 3000)
     monkeypatch.setattr(table_model, "_CELLS_AT_ONCE", 5000)
     X, truth = linear(20_000)
     X[40:, 0] = np.nan

@@ -92,3 +92,12 @@ def test_the_imputer_fills_new_rows_and_keeps_a_level_that_it_never_saw():
     assert filled.iloc[:, [0, 2, 3]].to_numpy().tolist() == [["auk", 10, True], ["skua", 20, False]]
     assert list(filled["missingindicator_kind"]) == [0, 1]
     assert list(filled.columns[:5]) == list(truth.columns)
+
+
+def test_levels_that_lie_between_others_are_found():
+    rng = np.random.default_rng(0)
+    grade = rng.integers(12, size=100)
+    frame = pd.DataFrame(grade[:, None] + rng.normal(0, 0.15, (100, 2)))
+    frame["grade"] = pd.Categorical(grade)
+    frame.loc[:29, "grade"] = None
+    assert np.mean(mc.complete(frame, categories=True)["grade"][:30].to_numpy() == grade[:30]) > 0.9

@@ -19,7 +19,9 @@ from tests.support import each_solver, ignore_data_warnings, matrix, run_python
 
 
 @ignore_data_warnings
-@parametrize_with_checks([mc.LowRankImputer()])
+@parametrize_with_checks(
+    [mc.LowRankImputer(), mc.LowRankImputer(1, add_indicator=True, keep_empty_features=False)]
+)
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 
