@@ -16,7 +16,8 @@ nav:
   - Overview: README.md
   - Tutorial: docs/tutorial.md
   - Using it:
-      - Library: docs/library.md
+      - Filling a table: docs/tables.md
+      - Fitting a matrix: docs/library.md
       - Model: docs/model.md
       - Command line: docs/command-line.md
       - Cluster: docs/distributed.md
@@ -29,7 +30,8 @@ nav:
       - Code map: docs/code-map.md
   - Measurements:
       - Performance: docs/performance.md
-      - Accuracy: docs/accuracy.md
+      - Accuracy on ratings: docs/accuracy.md
+      - Accuracy on tables: docs/table-accuracy.md
       - Jester table: docs/jester.md
       - Figures and claims: docs/paper.md
   - Data:

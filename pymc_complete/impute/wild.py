@@ -15,6 +15,7 @@ _MOST_VALUES = 4  # That one end of a column can lose.
 _RARE, _UNCOMMON = 0.02, 0.1  # Shares of a column's cells.
 _REMOTE = 15  # Times a column's range, beyond its ends.
 _MOST_NAMED = 5
+_CELLS_AT_ONCE = 1 << 20
 
 
 class Fences(NamedTuple):
@@ -65,16 +66,26 @@ def _wild_limits(array: np.ndarray) -> Limits:
     # A row that is far out in several columns is a large one, such as a total, and no mistake.
     far = np.abs(array / scales - centres / scales) > np.minimum(5, 0.7 * np.sqrt(counts))
     large_rows = np.flatnonzero(far.sum(axis=1) >= max(2, 0.05 * array.shape[1]))
+    suspects = np.flatnonzero(_has_leap(array) & (counts > 4))
     for sign, limit, ends in (-1, limits.low, np.fmin.reduce(array)), (1, limits.high, np.fmax.reduce(array)):
         repeats = np.count_nonzero(array == ends, axis=0)
-        suspects = far.any(axis=0) | (repeats > 1) | np.array(list(map(_is_code, ends.tolist())), dtype=bool)
-        for j in np.flatnonzero(suspects & (counts > 4)):
+        for j in suspects:
             column = sign * array[:, j].astype(float)
             recurs = repeats[j] > 2 or np.count_nonzero(ends == ends[j]) > 2
             limit[j] = sign * _limit(
                 column[~np.isnan(column)], sign, column[large_rows[: 0 if recurs else None]]
             )
     return limits
+
+
+def _has_leap(array: np.ndarray) -> np.ndarray:
+    """Which columns have one step between their sorted values that is a good part of their range."""
+    found = []
+    for part in np.array_split(array, min(array.shape[1], 1 + array.size // _CELLS_AT_ONCE), axis=1):
+        steps = np.nan_to_num(np.diff(np.sort(part.T / 4, axis=1), axis=1))
+        longest, shortest = steps.max(axis=1, initial=0), steps.min(axis=1, initial=np.inf, where=steps > 0)
+        found.append((longest > 0.35 * steps.sum(axis=1)) & (longest / 2 > shortest))
+    return np.concatenate(found)
 
 
 def _is_code(value: float) -> bool:
