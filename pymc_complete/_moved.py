@@ -52,6 +52,7 @@ MOVED = {
     "model:Clip": "model.result:Clip",
     "model:Unknown": "model.result:Unknown",
     "online": "model.online",
+    "online:folded_in": "model.folding:folded_in",
     "paper.console": "_utils.console",
     "paper.console:add_shared_options": "paper.flags:add_shared_options",
     "paper.grids:Grid": "paper.grids:TextRows",

@@ -7,6 +7,7 @@ from typing import Any
 import pymc_complete as mc
 from pymc_complete.cli.models import TextIds
 from pymc_complete.cli.outputs import say
+from pymc_complete.cli.reading import feature_files
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.files.errors import FileError, quoted, require
 from pymc_complete.files.grid import Layout
@@ -27,6 +28,8 @@ def fit_on_cluster(options: argparse.Namespace, settings: dict[str, Any]) -> mc.
     for flag in _LOCAL_FLAGS:
         if getattr(options, flag) not in (None, []):
             raise FileError(f"--{flag} does not go with --scheduler, which reads ratings from Parquet")
+    if options.clicks or any(feature_files(options)):
+        raise FileError("--clicks and feature files do not work on a cluster: leave out --scheduler")
     if options.file == "-" or options.kind == "table":
         raise FileError("--scheduler needs ratings in Parquet files, not a table or standard input")
     for module in "distributed", "pyarrow", "pandas":

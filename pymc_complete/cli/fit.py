@@ -1,6 +1,7 @@
 """Fit a model to a list of (row id, column id, value), and save it."""
 
 import argparse
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 import pymc_complete as mc
 from pymc_complete.cli.cluster import add_cluster_flags, fit_on_cluster
 from pymc_complete.cli.outputs import check_outputs, say
-from pymc_complete.cli.reading import add_data_flags, read_data
+from pymc_complete.cli.reading import add_data_flags, feature_files, read_data, read_feature_files
 from pymc_complete.cli.solving import add_fit_flags, fit_options
 from pymc_complete.files.errors import FileError
 from pymc_complete.files.table import Table
@@ -25,20 +26,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     if options.output == "-":
         raise FileError("a model cannot go to standard output: give -o the name of a file")
-    check_outputs([options.output, options.checkpoint], [options.file])
+    check_outputs([options.output, options.checkpoint], [options.file, *feature_files(options)])
     settings = fit_options(options, options.solver)
     if options.scheduler:
         model = fit_on_cluster(options, settings)
     elif options.checkpoint:
         raise FileError("--checkpoint is for a fit on a cluster: give --scheduler too")
     else:
-        model = mc.fit(_read_entries(options), **settings)
+        entries = _read_entries(options)
+        model = mc.fit(entries, **settings, **read_feature_files(options, entries))
     model.save(Path(options.output))
     say(
         f"saved {options.output}: {options.solver.text}, rank {model.rank}, "
         f"{model.n_iter} pass{'es' * (model.n_iter != 1)}, "
         f"RMSE {model.history[-1].rmse:.4g} on the known values (evaluate measures it on unseen ones)"
     )
+    if not options.scheduler:
+        say(f"for lists of what each row will want: recommend {shlex.quote(options.output)} --order interest")
 
 
 def _read_entries(options: argparse.Namespace) -> mc.Entries:

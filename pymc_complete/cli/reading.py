@@ -4,13 +4,17 @@ import argparse
 import codecs
 from contextlib import AbstractContextManager
 from dataclasses import fields
+from typing import Any
+
+import numpy as np
 
 from pymc_complete._utils.console import at_least
 from pymc_complete.cli.outputs import say
 from pymc_complete.data.entries import DuplicateError, Entries
+from pymc_complete.files.feature_file import read_features
 from pymc_complete.files.fields import holds_ratings
 from pymc_complete.files.grid import Grid, ReadOptions
-from pymc_complete.files.ratings import read_ratings, repeated_pair
+from pymc_complete.files.ratings import read_pairs, read_ratings, repeated_pair
 from pymc_complete.files.reading import open_grid
 from pymc_complete.files.table import Table, read_table
 
@@ -60,9 +64,19 @@ def add_field_flags(parser: argparse.ArgumentParser, with_value: bool) -> None:
 def add_data_flags(parser: argparse.ArgumentParser) -> None:
     """The flags of a command that takes ratings or a table."""
     parser.add_argument("--as", dest="kind", choices=["ratings", "table"], help="what the file holds")
+    parser.add_argument(
+        "--clicks",
+        action="store_true",
+        help="each line is a click or a purchase, with no value, and may recur",
+    )
     add_field_flags(parser, with_value=True)
     add_table_flags(parser)
     add_file_flags(parser)
+    add = parser.add_argument_group(
+        "what else is known (a file with a line for each id, such as movies.csv)"
+    ).add_argument
+    add("--row-features", "--user-features", metavar="FILE", help="numbers, categories or lists such as a|b")
+    add("--column-features", "--col-features", "--item-features", metavar="FILE", help="likewise")
 
 
 def _separator(text: str) -> str:
@@ -100,10 +114,12 @@ def table_of(grid: Grid, options: argparse.Namespace, categories: bool = False) 
 
 def read_data(options: argparse.Namespace) -> Entries | Table:
     """Read the file as ratings or as a table, whichever the flags or else its content say."""
-    as_ratings = options.kind == "ratings" or options.row or options.column or options.value
+    as_ratings = options.kind == "ratings" or options.row or options.column or options.value or options.clicks
     as_table = options.kind == "table" or options.keep or options.numeric
     if as_ratings and as_table:
         raise ValueError("--row, --column and --value are for ratings, and --keep and --numeric for a table")
+    if options.clicks:
+        return _read_clicks(options)
     with open_file(options) as grid:
         if as_table or not (as_ratings or holds_ratings(grid)):
             return table_of(grid, options)
@@ -116,3 +132,30 @@ def read_data(options: argparse.Namespace) -> Entries | Table:
         )
     except DuplicateError as error:
         raise repeated_pair(grid, ratings, str(error.row), str(error.col)) from None
+
+
+def _read_clicks(options: argparse.Namespace) -> Entries:
+    if options.value:
+        raise ValueError("--clicks reads no values, so it does not go with --value")
+    with open_file(options) as grid:
+        pairs = read_pairs(grid, options.row, options.column)
+    say(pairs.description)
+    rows, cols, ones = pairs.rows, pairs.cols, np.ones(len(pairs.lines))
+    return Entries.from_positions(rows.codes, cols.codes, ones, rows.cells, cols.cells, duplicates="last")
+
+
+def feature_files(options: argparse.Namespace) -> list[str | None]:
+    return [options.row_features, options.column_features]
+
+
+def read_feature_files(options: argparse.Namespace, entries: Entries) -> dict[str, Any]:
+    """The keyword arguments of `fit`. Of the flags for reading, those that spell a cell hold here too."""
+    stated = ReadOptions(decimal=options.decimal, encoding=options.encoding, missing=options.missing)
+    tables = {}
+    for name, axis in zip(feature_files(options), (entries.row_axis, entries.col_axis), strict=True):
+        if name is not None:
+            with open_grid(name, stated) as grid:
+                table, description = read_features(grid, axis)
+            say(description)
+            tables[table.argument] = table
+    return tables

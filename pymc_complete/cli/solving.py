@@ -23,6 +23,10 @@ class Choice:
     def learns_rank(self) -> bool:
         return self.solver._learns_rank
 
+    @property
+    def takes_features(self) -> bool:
+        return self.solver._takes_features
+
 
 def choose_solver(text: str) -> Choice:
     """An argparse type for NAME or NAME:OPTION=VALUE:..., such as als:ridge=10."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pymc_complete as mc
+from pymc_complete.cli.list_trial import ListOptions, ListTrial
 from pymc_complete.datasets import rmse, split_entries
 from pymc_complete.impute.holdout import have_like_units, hideable, spreads, without
 
@@ -18,6 +19,8 @@ class Score(NamedTuple):
     rmse: float
     mae: float
     seconds: float
+    ndcg: float | None = None
+    recall: float | None = None
 
 
 class Trial(ABC):
@@ -54,12 +57,26 @@ class Trial(ABC):
 class RatingsTrial(Trial):
     """Scores what `fit` and `predict` would give."""
 
-    def __init__(self, entries: mc.Entries, share: float, seed: int) -> None:
+    def __init__(
+        self, entries: mc.Entries, share: float, seed: int, lists: ListOptions | None = None
+    ) -> None:
         self._train, self._test = split_entries(entries, share, random_state=seed)
         self.shape, self.truth = entries.shape, self._test.values
+        self.lists = lists and ListTrial(self._train, self._test, lists)
+
+    def baselines(self) -> list[Score]:
+        scores, start = super().baselines(), time.perf_counter()
+        if self.lists:
+            found = self.lists.of_popularity()
+            scores.append(Score("popularity", None, np.nan, np.nan, time.perf_counter() - start, *found))
+        return scores
+
+    def score(self, name: str, settings: dict[str, Any]) -> Score:
+        score = super().score(name, settings)
+        return Score(*score[:5], *self.lists.of_model(self._model)) if self.lists else score
 
     def _guess(self, settings: dict[str, Any]) -> tuple[np.ndarray, int | None]:
-        model = mc.fit(self._train, **settings)
+        model = self._model = mc.fit(self._train, **settings)
         return model.predict(self._test.row_positions(), self._test.indices, by="position"), model.rank
 
     def _means(self) -> dict[str, np.ndarray]:

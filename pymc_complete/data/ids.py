@@ -1,6 +1,7 @@
 """Users' names for rows and columns, and the positions they stand for."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -34,7 +35,7 @@ def as_ids(given: Any, what: str) -> np.ndarray:
         elif all(issubclass(kind, np.datetime64) for kind in types):
             ids = np.array(ids.tolist())
         elif not all(issubclass(kind, str) for kind in types):
-            _refuse_missing(np.array([_is_missing(one) for one in ids.flat]), what)
+            _refuse_missing(np.array([is_missing(one) for one in ids.flat]), what)
     if ids.dtype.kind in "fMm":
         _refuse_missing(np.isnan(ids), what)
     if ids.dtype.kind == "f" and np.all((ids == np.round(ids)) & (np.abs(ids) < 2**53)):
@@ -49,7 +50,7 @@ def first_id(ids: np.ndarray) -> Hashable:
     return ids[0] if ids.dtype.kind in "Mm" else ids[:1].tolist()[0]
 
 
-def _is_missing(one: object) -> bool:
+def is_missing(one: object) -> bool:
     return one is None or type(one).__name__ == "NAType" or one != one
 
 
@@ -150,6 +151,13 @@ class IdIndex:
             return self.find(other.ids)
         positions = other._as_positions()
         return np.where(positions < self.size, positions, np.int32(UNKNOWN))
+
+    def find_same(self, other: "IdIndex") -> Positions:
+        """As `place`, but only ids are matched. Positions, or ids of another kind, are UNKNOWN."""
+        if self.ids is not None and other.ids is not None:
+            with suppress(TypeError):
+                return self.find(other.ids)
+        return np.full(other.size, UNKNOWN, np.int32)
 
     def extended(self, other: "IdIndex") -> "IdIndex":
         """This axis, followed by the lines of `other` that it lacks."""

@@ -1,6 +1,7 @@
 """What a fit needs to know of the entries as a whole, and whether they can determine a model."""
 
 import math
+from collections.abc import Container, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -46,18 +47,24 @@ class Summary(NamedTuple):
         """The root mean square of the values, about their mean if `centred`."""
         return self.deviation if centred else math.hypot(self.mean, self.deviation)
 
-    def warn_of_gaps(self, axes: tuple[IdIndex, IdIndex] | None = None) -> None:
+    def warn_of_gaps(
+        self, axes: tuple[IdIndex, IdIndex] | None = None, described: Sequence[bool] = (False, False)
+    ) -> None:
+        """The empty lines of a side that is `described` by features are meant to be there."""
         for side, (what, counts) in enumerate(zip(("row", "column"), self.counts, strict=True)):
-            warn_of_empty_lines(what, counts, axes[side] if axes else None)
+            if not described[side]:
+                warn_of_empty_lines(what, counts, axes[side] if axes else None)
         if self.n_components > 1:
             warn(
                 f"the known entries fall into {self.n_components} groups that share no row or column, "
                 "so they cannot determine the cells between groups"
             )
 
-    def warn_of_outlier(self, entries: Entries) -> None:
+    def warn_of_outlier(self, entries: Entries, but_for: Container[float] = ()) -> None:
         """Of a value 20 standard deviations out that alone makes up a twentieth of the variance."""
         gap, value = max((abs(end / 2 - self.mean / 2), end) for end in self.extremes)
+        if value in but_for:
+            return
         if self.deviation and (distance := gap / self.deviation * 2) > max(20, math.sqrt(len(entries) / 20)):
             place = int(np.argmax(entries.values == value))
             row = entries.row_axis.name(int(np.searchsorted(entries.indptr, place, "right")) - 1)

@@ -8,11 +8,11 @@ from distributed import Future
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pymc_complete.data.summary import Summary, mean_and_deviation
+from pymc_complete.data.summary import Summary
 from pymc_complete.distributed.bands import stacked
 from pymc_complete.distributed.tasks import Cluster
 from pymc_complete.kernels.layout import CompressedMatrix
-from pymc_complete.kernels.operations import column_counts
+from pymc_complete.kernels.operations import column_counts, survey
 
 _CHUNK = 1 << 20
 
@@ -24,6 +24,7 @@ class _Census(NamedTuple):
     across: np.ndarray  # Their entries in each line of the shorter side.
     mean: float
     deviation: float
+    extremes: tuple[float, float]
     ties: (
         CompressedMatrix  # A line for each group of the shorter side's lines that their entries tie together.
     )
@@ -35,13 +36,15 @@ def summarise(cluster: Cluster, bands: list[Future], tall: int, across: int) -> 
     parts = [graph.add(_count, band, across, band=i) for i, band in enumerate(bands)]
     [whole] = graph.compute([graph.reduce(_combine, parts)])
     counts = (whole.across, whole.own) if tall else (whole.own, whole.across)
-    return Summary(counts, whole.mean, whole.deviation, len(whole.ties.indptr) - 1), whole.ties.values.dtype
+    return Summary(
+        counts, whole.mean, whole.deviation, len(whole.ties.indptr) - 1, whole.extremes
+    ), whole.ties.values.dtype
 
 
 def _count(band: CompressedMatrix, across: int) -> _Census:
-    moments = mean_and_deviation(band.values) if len(band.values) else (0.0, 0.0)
+    low, high, mean, deviation = survey(band.values) if len(band.values) else (math.inf, -math.inf, 0.0, 0.0)
     counts = column_counts(band, across)
-    return _Census(band.counts(), counts, *moments, _ties(band, counts))
+    return _Census(band.counts(), counts, mean, deviation, (low, high), _ties(band, counts))
 
 
 def _combine(parts: list[_Census]) -> _Census:
@@ -56,7 +59,8 @@ def _combine(parts: list[_Census]) -> _Census:
     deviation = math.hypot(
         *(share**0.5 * math.hypot(part.deviation, part.mean - mean) for share, part in shares)
     )
-    return _Census(own, across, mean, deviation, ties)
+    lows, highs = zip(*(part.extremes for part in parts), strict=True)
+    return _Census(own, across, mean, deviation, (min(lows), max(highs)), ties)
 
 
 def _ties(lines: CompressedMatrix, counts: np.ndarray) -> CompressedMatrix:

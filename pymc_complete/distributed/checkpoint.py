@@ -9,6 +9,8 @@ import numpy as np
 from pymc_complete.model import storage
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.state import State
+from pymc_complete.solvers import Solver
+from pymc_complete.solvers.bayes.wild import Screen
 from pymc_complete.solvers.protocols import Problem
 
 
@@ -22,7 +24,7 @@ def saved_state(path: str | os.PathLike[str], options: FitOptions, seeded: bool)
         return None
     state = storage.read(path)
     same = {
-        "solver": state.solver == options.solver,
+        "solver": state.solver == options.solver or _is_as_it_was_stored(path, options.solver, state.solver),
         "rank": state.asked_rank == options.rank,
         "offset": state.learns_offset == options.offset,
         "choice of biases": options.solver._always_has_biases
@@ -35,10 +37,17 @@ def saved_state(path: str | os.PathLike[str], options: FitOptions, seeded: bool)
     return state
 
 
+def _is_as_it_was_stored(path: str | os.PathLike[str], asked: Solver, saved: Solver) -> bool:
+    """Whether the two differ only in options that the file is too old to name."""
+    named = storage.solver_options(path)
+    return type(asked) is type(saved) and all(getattr(asked, key) == getattr(saved, key) for key in named)
+
+
 def check_entries(path: str | os.PathLike[str], state: State, problem: Problem) -> None:
     """The ids, each line's count and the size of the values have to be those of the earlier fit."""
     summary, start = problem.summary, state.history[0]
-    size = summary.size(centred=state.learns_offset or state.solver._always_has_biases)
+    first = Screen.of(problem).problem.summary if state.solver._is_robust() else summary
+    size = first.size(centred=state.learns_offset or state.solver._always_has_biases)
     if not (
         all(np.array_equal(old.ids, new.ids) for old, new in zip(state.axes, problem.axes, strict=True))  # type: ignore[arg-type]
         and all(map(np.array_equal, state.counts, summary.counts))

@@ -55,6 +55,8 @@ def fit(
     dtype: DTypeLike | None = None,
     callback: Callable[[Model], object] | None = None,
     progress: bool = False,
+    row_features: Any = None,
+    col_features: Any = None,
 ) -> Model:
     """Fit a low-rank model to entries that stay on a Dask cluster. The model does not hold them.
 
@@ -82,6 +84,8 @@ def fit(
         from it, and ignores `init`.
     n_threads
         The threads of each task. None is each worker's OpenMP default, which Dask sets to 1.
+    row_features, col_features
+        Refused: they need a fit on one machine.
     """
     began = time.perf_counter()
     options = FitOptions.checked(
@@ -99,6 +103,10 @@ def fit(
         progress=progress,
     )
     check_distributed(options.solver)
+    if row_features is not None or col_features is not None:
+        raise ValueError(
+            "row_features and col_features do not work on a cluster; leave them out, or use pymc_complete.fit"
+        )
     one_of("duplicates", duplicates, ("error", "last", "mean"))
     if bands is not None and whole_number("bands", bands, 1) > MOST_BANDS:
         raise ValueError(f"bands must be at most {MOST_BANDS}, not {bands}")
@@ -128,7 +136,7 @@ def fit(
                 return Model(saved)
             # As if it rested on fewer entries, so that "bayes" goes on with its search for the rank.
             start, history = Start(saved.factors, saved.posterior, n_known=1), saved.history
-            options = replace(options, seed=saved.seed)
+            options = replace(options, seed=saved.seed, solver=saved.solver)
         watched = after_pass if callback or checkpoint is not None else None
         state = train(
             problem,

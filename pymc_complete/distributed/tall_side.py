@@ -4,7 +4,7 @@ A band is sent the shorter side's weighted moments, updates its own lines, and s
 line of the shorter side. Those sums are added up for the client, which updates the shorter side.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,10 @@ from pymc_complete.distributed.lines import converted
 from pymc_complete.distributed.workspace import Placement, laid_out
 from pymc_complete.kernels.builds import thread_count
 from pymc_complete.kernels.layout import CompressedMatrix
+from pymc_complete.kernels.operations import sum_known
 from pymc_complete.solvers.bayes.moments import HalfSweepInputs
 from pymc_complete.solvers.bayes.noise import normalised
+from pymc_complete.solvers.bayes.regression import Design
 from pymc_complete.solvers.bayes.tall_side import TallLines, probed_lines
 
 Arranged = tuple[
@@ -35,6 +37,18 @@ class BandedTallSide:
         self._means: list[Future] = []
         self._arranged: list[Future] = []
         self._dtype: np.dtype | None = None
+        self._design = Design.of(None, None, len(self.counts))
+        self._designs: Sequence[Future | None] = [None] * self._banding.size
+        self._feature_gram: np.ndarray | None = None  # A sweep works it out on its way.
+
+    @property
+    def design(self) -> Design:
+        return self._design
+
+    @design.setter
+    def design(self, design: Design) -> None:
+        self._design = design
+        self._designs = self._cluster.put([design.take(span) for span in self._banding.spans(self.side)])
 
     @property
     def means(self) -> np.ndarray:
@@ -43,6 +57,7 @@ class BandedTallSide:
     @means.setter
     def means(self, means: np.ndarray) -> None:
         self._arrange(means.dtype)
+        self._feature_gram = None
         self._means = self._cluster.put(self._banding.split(self.side, means))
 
     def sweep(self, inputs: HalfSweepInputs, sums: np.ndarray | None) -> np.ndarray:
@@ -50,25 +65,47 @@ class BandedTallSide:
         graph, size = self._cluster.graph(), self._banding.size
         shared, threads = graph.data(inputs), self._cluster.threads
         swept = [
-            graph.items(graph.add(_sweep, *band, self.side, threads, shared, sums is not None, band=i), 4)
-            for i, band in enumerate(zip(self._arranged, self._split_precisions(), strict=True))
+            graph.items(graph.add(_sweep, *band, self.side, threads, shared, sums is not None, band=i), 5)
+            for i, band in enumerate(
+                zip(self._arranged, self._split_precisions(), self._designs, strict=True)
+            )
         ]
-        means, precisions, moments, shares = zip(*swept, strict=True)
-        totals = [graph.reduce(_add, parts) for parts in ([moments] if sums is None else [moments, shares])]
+        means, precisions, moments, grams, shares = zip(*swept, strict=True)
+        totals = [graph.reduce(_add, parts) for parts in (moments, grams, shares)[: 2 + (sums is not None)]]
         futures = graph.submit([*means, *precisions, *totals])
         self._means, results = futures[:size], self._cluster.gather(futures[size:])
-        self.precisions = np.concatenate(results[:size])
+        self.precisions, self._feature_gram = np.concatenate(results[:size]), results[size + 1]
         if sums is not None:
             sums[:] = results[-1]
         return results[size]
 
     def normalise(self) -> float:
+        self._feature_gram = None
         return normalised(self.precisions, self.counts)
 
     def gram(self, d: int, by_entries: bool) -> np.ndarray:
-        by_band = self._arranged, self._split_precisions(), self._means
-        grams = self._cluster.map(_gram, *by_band, shared=[self.side, self._cluster.threads, d, by_entries])
-        return _add(self._cluster.gather(grams))
+        return self._summed(TallLines.gram, d, by_entries)
+
+    def feature_gram(self, d: int) -> np.ndarray:
+        return self._summed(TallLines.feature_gram, d) if self._feature_gram is None else self._feature_gram
+
+    def sum_known(self, side: int, vectors: np.ndarray) -> np.ndarray:
+        graph, is_own = self._cluster.graph(), side == self.side
+        given = (
+            [graph.data(vectors)] * len(self._arranged) if is_own else self._banding.split(self.side, vectors)
+        )
+        sums = [
+            graph.add(_sum_known, *band, is_own, self._cluster.threads, band=i)
+            for i, band in enumerate(zip(self._arranged, given, strict=True))
+        ]
+        return np.concatenate(graph.compute(sums if is_own else [graph.reduce(_add, sums)]))
+
+    def _summed(self, method: Callable, *arguments: Any) -> np.ndarray:
+        by_band = self._arranged, self._split_precisions(), self._designs, self._means
+        sums = self._cluster.map(
+            _gram, *by_band, shared=[self.side, self._cluster.threads, method, *arguments]
+        )
+        return _add(self._cluster.gather(sums))
 
     def squared_error(self, other_means: np.ndarray) -> float:
         return sum(self._against(TallLines.squared_error, other_means))
@@ -99,10 +136,12 @@ class BandedTallSide:
 class _Band(TallLines):
     """One band's lines, for the length of a task."""
 
-    def __init__(self, arranged: Arranged, side: int, threads: int | None) -> None:
+    def __init__(
+        self, arranged: Arranged, side: int, threads: int | None, design: Design | None = None
+    ) -> None:
         own, across, probed = arranged
         super().__init__(side, own.counts(), probed, thread_count(threads))
-        self._lines = own, across
+        self._lines, self.design = (own, across), design or self.design
 
     def _arranged(self, dtype: np.dtype) -> tuple[CompressedMatrix, CompressedMatrix]:
         return self._lines
@@ -118,33 +157,40 @@ def _arrange(
 def _sweep(
     arranged: Arranged,
     precisions: np.ndarray,
+    design: Design | None,
     side: int,
     threads: int | None,
     inputs: HalfSweepInputs,
     gathers: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
     band, sums = (
-        _Band(arranged, side, threads),
+        _Band(arranged, side, threads, design),
         inputs.layout.zeros(len(inputs.weighted)) if gathers else None,
     )
     band.precisions = precisions.copy()
     weighted, total, prior = map(laid_out, (inputs.weighted, inputs.total, inputs.prior))
     moments = band.sweep(inputs._replace(weighted=weighted, total=total, prior=prior), sums)
-    return band.means, band.precisions, moments, sums
+    gram = band.feature_gram(inputs.layout.d) if design else np.empty(0)
+    return band.means, band.precisions, moments, gram, sums
 
 
 def _gram(
     arranged: Arranged,
     precisions: np.ndarray,
+    design: Design | None,
     means: np.ndarray,
     side: int,
     threads: int | None,
-    d: int,
-    by_entries: bool,
+    method: Callable,
+    *arguments: Any,
 ) -> np.ndarray:
-    band = _Band(arranged, side, threads)
+    band = _Band(arranged, side, threads, design)
     band.precisions, band.means = precisions, laid_out(means)
-    return band.gram(d, by_entries)
+    return method(band, *arguments)
+
+
+def _sum_known(arranged: Arranged, vectors: np.ndarray, is_own: bool, threads: int | None) -> np.ndarray:
+    return sum_known(arranged[0] if is_own else arranged[1], vectors, thread_count(threads))
 
 
 def _measure(

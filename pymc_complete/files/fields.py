@@ -13,6 +13,7 @@ from pymc_complete.files.names import find_column, is_date_name, is_id_name, is_
 from pymc_complete.files.numbers import GAPS, WORD
 
 _WIDEST_UNNAMED = 10  # columns: a wider file is a table, unless its header names the fields
+_IF_CLICKS = ". If it lists clicks or purchases, give --clicks"
 
 
 class _Sample:
@@ -71,7 +72,7 @@ def find_fields(grid: Grid, layout: Layout, stated: Mapping[str, str | None]) ->
         needs = "a row id, a column id and a value" if "value" in stated else "a row id and a column id"
         raise FileError(
             f"{grid.describe(layout)}: each {grid.unit} needs {needs}, and there are too few columns. "
-            "If the separator is wrong, give --separator"
+            "If the separator is wrong, give --separator" + _IF_CLICKS * ("value" in stated)
         )
 
     roles = {j: role_of(layout.name(j)) for j in free}
@@ -119,6 +120,6 @@ def _unnamed_value(grid: Grid, layout: Layout, samples: Mapping[int, _Sample]) -
         j = next(iter(samples))
         raise FileError(
             f"{grid.name} has no column of values: {layout.label(j)} looks like dates or ids. "
-            f"To fit it all the same, give --value {layout.argument(j)}"
+            f"To fit it all the same, give --value {layout.argument(j)}{_IF_CLICKS}"
         )
     return next((j for j in others if samples[j].is_numeric), others[0])

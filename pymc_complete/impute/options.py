@@ -12,7 +12,10 @@ from pymc_complete.model.fitting import fit
 from pymc_complete.model.options import FitOptions
 from pymc_complete.solvers import SOLVERS, Solver, solver_class
 
-_DEFAULTS = {name: one.default for name, one in inspect.signature(fit).parameters.items() if name != "X"}
+_DATA = ("X", "row_features", "col_features")
+_DEFAULTS = {
+    name: one.default for name, one in inspect.signature(fit).parameters.items() if name not in _DATA
+}
 _SHARED_OPTIONS = {"solver", "random_state", "n_threads", "progress"}  # The others are the low-rank model's.
 
 

@@ -14,11 +14,13 @@ def gather(
     split: int,
     threads: int,
 ) -> None: ...
+def sum_known(lines: CompressedMatrix, vectors: np.ndarray, sums: np.ndarray, threads: int) -> None: ...
 def update(
     moments: np.ndarray,
     *,
     counts: np.ndarray,
     prior: np.ndarray,
+    shifts: np.ndarray | None = None,
     precisions: np.ndarray,
     means: np.ndarray,
     errors: np.ndarray,

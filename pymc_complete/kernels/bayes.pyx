@@ -162,6 +162,26 @@ def gather(
         restore_subnormals(mode)
 
 
+def sum_known(
+    lines,  # IN CompressedMatrix (n, m)
+    const real[:, ::1] vectors,  # IN (m, width)
+    real[:, ::1] sums,  # INOUT (n, width)
+    int threads,
+):
+    """Add to each line's sums the vectors of the rows that it knows, whatever its values."""
+    cdef const int64_t[::1] starts = lines.indptr
+    cdef const int32_t[::1] indices = lines.indices
+    cdef Matrix given = matrix(vectors), out = matrix(sums)
+    cdef Py_ssize_t share = max(1, out.n // (16 * threads)), task, i, run
+    for task in prange((out.n + share - 1) // share, nogil=True, schedule="dynamic", num_threads=threads):
+        for i in range(task * share, min((task + 1) * share, out.n)):
+            for run in range((starts[i + 1] - starts[i] + 63) // 64):
+                add_triangles(
+                    row(out, i, out.packs), 1, given, out.packs, &indices[starts[i] + 64 * run],
+                    min(64, starts[i + 1] - starts[i] - 64 * run),
+                )
+
+
 cdef struct Update:
     Matrix moments, totals
     real* means
@@ -170,6 +190,7 @@ cdef struct Update:
     real* precisions
     real* errors
     const real* prior  # Laid out as moments: the precision C0^-1, and C0^-1 m0.
+    const real* shifts  # What each row adds to C0^-1 m0, d numbers a row; or NULL.
     real noise, noise_dof
     int split, d, fixed
     bint coupled  # A row's noise precision also multiplies its prior's precision.
@@ -226,6 +247,12 @@ cdef void update_rows(
     conviction = state[0] if job.coupled else splat(1)
     for k in range(split + d):
         H[k] = precision * sums[k] + conviction * job.prior[k]
+    if job.shifts != NULL:
+        for lane in range(lanes):
+            for i in range(d):
+                (<real*>(mean + i))[lane] = job.shifts[(first + lane) * d + i]
+        for i in range(d):
+            h[i] = h[i] + conviction * mean[i]
     for i in range(d):
         h[i] = h[i] - H[cell(i, job.fixed)]
         H[cell(i, job.fixed)] = splat(0)
@@ -282,6 +309,7 @@ def update(
     *,
     const real[::1] counts,  # IN (n,)
     const real[:, ::1] prior,  # IN (1, size)
+    const real[:, ::1] shifts=None,  # IN (n, d) or None
     real[::1] precisions,  # INOUT (n,)
     real[:, ::1] means,  # OUT (n, width)
     real[::1] errors,  # OUT (n,)
@@ -296,13 +324,16 @@ def update(
 ):
     """Turn gathered sums into the rows' own weighted moments, and write their means and errors.
 
+    `shifts` give each row a prior mean of its own: they are C0^-1 times its distance from m0.
     Precisions are relearned unless `noise_dof` is 0. `totals` has two rows for each run of rows: it gains
     the moments of those with entries, weighted only if `coupled`, and the weighted moments of all.
     """
     cdef Update job = Update(
         matrix(moments), matrix(totals), &means[0, 0], means.shape[1], &counts[0], &precisions[0],
-        &errors[0], &prior[0, 0], noise, noise_dof, split, d, fixed, coupled,
+        &errors[0], &prior[0, 0], NULL, noise, noise_dof, split, d, fixed, coupled,
     )
+    if shifts is not None:
+        job.shifts = &shifts[0, 0]
     cdef Py_ssize_t n = job.moments.n, groups = (n + LANES - 1) // LANES, runs = job.totals.n // 2
     cdef Py_ssize_t run, group
     cdef int room = 2 * job.moments.packs * LANES + d + 8

@@ -62,6 +62,36 @@ class CompressedMatrix(NamedTuple):
         places = np.repeat(starts - indptr[:-1], counts) + np.arange(indptr[-1])
         return CompressedMatrix(indptr, self.indices[places], self.values[places])
 
+    def lengthened(self, n_lines: int) -> "CompressedMatrix":
+        """With empty lines at the end."""
+        if more := n_lines + 1 - len(self.indptr):
+            return self._replace(indptr=np.append(self.indptr, np.full(more, self.indptr[-1])))
+        return self
+
+    def without(self, lines: np.ndarray, across: np.ndarray) -> "CompressedMatrix":
+        """Less any entries in these cells, which are distinct. The indices of each line must be in order."""
+        places, found = self.locate(lines, across)
+        indptr = self.indptr - np.append(
+            0, np.cumsum(np.bincount(lines[found], minlength=len(self.indptr) - 1))
+        )
+        return CompressedMatrix(
+            indptr, np.delete(self.indices, places[found]), np.delete(self.values, places[found])
+        )
+
+    def locate(self, lines: np.ndarray, across: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where each cell belongs among the entries, by bisection, and whether it is there already."""
+        low, high = self.indptr[lines], self.indptr[lines + 1]
+        found = np.zeros(len(lines), dtype=bool)
+        while (open_ := low < high).any():
+            middle = (low + high) // 2
+            seen = self.indices.take(middle, mode="clip")
+            found |= open_ & (seen == across)
+            low, high = (
+                np.where(open_ & (seen < across), middle + 1, low),
+                np.where(open_ & (seen >= across), middle, high),
+            )
+        return low, found
+
     def copy(self) -> "CompressedMatrix":
         return CompressedMatrix(self.indptr.copy(), self.indices.copy(), self.values.copy())
 

@@ -71,6 +71,14 @@ def residual_lines(
     return lines._replace(values=residuals)
 
 
+def sum_known(lines: CompressedMatrix, vectors: np.ndarray, threads: int) -> np.ndarray:
+    """B @ vectors in float32, for the matrix B that is 1 at the entries and 0 elsewhere."""
+    given = padded(vectors, np.float32)
+    sums = aligned_zeros(len(lines.indptr) - 1, given.shape[1], np.float32)
+    kernels_for(sums).bayes.sum_known(lines, given, sums, threads)
+    return sums[:, : vectors.shape[1]]
+
+
 def block_error(blocks: Blocks, left: np.ndarray, right: np.ndarray, threads: int) -> float:
     squares = np.empty(len(blocks.offsets) - 1)
     kernels_for(left).residuals.by_block(blocks, left, right, squares, threads)

@@ -13,6 +13,7 @@ from pymc_complete.data.entries import Entries
 from pymc_complete.kernels.builds import set_up_on
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.result import Model
+from pymc_complete.model.side_features import for_fit, read_tables
 from pymc_complete.model.starts import start_from
 from pymc_complete.model.training import train
 from pymc_complete.solvers import Solver
@@ -35,6 +36,8 @@ def fit(
     dtype: DTypeLike | None = None,
     callback: Callable[[Model], object] | None = None,
     progress: bool = False,
+    row_features: Any = None,
+    col_features: Any = None,
 ) -> Model:
     """Fit a low-rank model to the known entries of `X`.
 
@@ -67,9 +70,13 @@ def fit(
         Called with the model so far after each pass. A true result stops the fit.
     progress
         Show a progress bar on standard error.
+    row_features, col_features
+        What else is known of the rows or the columns, for "bayes": a DataFrame indexed by their ids, or an
+        array or sparse matrix with a row for each. Numbers of any scale, categories, lists and gaps all do.
+        A row or column that has features and no entries is predicted from them.
 
     Raises FloatingPointError, naming the pass, if halving the step does not cure a divergence.
-    Warns with `DataWarning` if the known entries cannot determine the model.
+    Warns with `DataWarning` if the known entries cannot determine the model, or some were set aside.
     """
     began = time.perf_counter()
     options = FitOptions.checked(
@@ -93,10 +100,15 @@ def fit(
                 f"X is read as a {entries.shape[0]} x {entries.shape[1]} matrix with no gaps; "
                 "if it lists (row, column, value) records, pass Entries(rows, cols, values)"
             )
-        problem = LocalProblem(entries, borrowed=sparse.issparse(X) and X.format == "csr")
-        problem.summary.warn_of_outlier(entries)
+        entries, features = for_fit(entries, read_tables(options.solver, row_features, col_features))
+        problem = LocalProblem(entries, sparse.issparse(X) and X.format == "csr", features)
+        if not options.solver._is_robust():
+            problem.summary.warn_of_outlier(entries)
         start = start_from(
             init._state if isinstance(init, Model) else init, entries.row_axis, entries.col_axis
         )
         after_pass = None if callback is None else lambda state: callback(Model(state))
-        return Model(train(problem, options, start, began=began, callback=after_pass))
+        model = Model(train(problem, options, start, began=began, callback=after_pass))
+        if options.solver._is_robust():
+            problem.summary.warn_of_outlier(entries, but_for=model._state.outliers().values)
+        return model

@@ -15,9 +15,9 @@ class Stopping(NamedTuple):
     tol: float
     mse_tol: float
 
-    def reason(self, run: Run, history: list[Pass]) -> str | None:
+    def reason(self, run: Run, history: list[Pass], unseen: float = 0.0) -> str | None:
         last = history[-1]
-        if last.residual < self.tol or (last.residual == 0 and not run.scaler.size):
+        if max(last.residual, math.sqrt(unseen)) < self.tol or (last.residual == 0 and not run.scaler.size):
             return "tol"
         if last.rmse < math.sqrt(self.mse_tol):
             return "mse_tol"
@@ -55,15 +55,15 @@ def iterate(
         record(run.cost())
         if not math.isfinite(history[0].objective):
             raise FloatingPointError("the start is too large for these values: its error overflows")
-    bar = None
+    bar, cost = None, Cost(0.0)
     if progress:
         from tqdm.auto import tqdm
 
         bar = tqdm(total=stopping.max_iter, initial=len(history) - 1, desc=progress, unit="pass")
     try:
-        while (reason := stopping.reason(run, history)) is None:
+        while (reason := stopping.reason(run, history, cost.unseen / size**2)) is None:
             with single_threaded_blas():
-                record(run.advance(history))
+                record(cost := run.advance(history))
             if bar is not None:
                 bar.set_postfix_str(f"residual {history[-1].residual:.3g}", refresh=False)
                 bar.update()

@@ -1,4 +1,4 @@
-"""New rows and new entries for a fitted model."""
+"""New entries and features for a fitted model."""
 
 import time
 from collections.abc import Callable
@@ -6,13 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from pymc_complete._utils.blas import single_threaded_blas
-from pymc_complete._utils.warn import warn
 from pymc_complete.data.entries import Entries
 from pymc_complete.data.factors import Factors
-from pymc_complete.data.ids import UNKNOWN
 from pymc_complete.kernels.builds import set_up_on
 from pymc_complete.kernels.layout import CompressedMatrix
+from pymc_complete.model.folding import check_size
+from pymc_complete.model.growth import grown
 from pymc_complete.model.options import FitOptions
+from pymc_complete.model.side_features import Tables, for_update, touches_the_fit
 from pymc_complete.model.small_update import is_small, small_update
 from pymc_complete.model.starts import start_from
 from pymc_complete.model.state import State
@@ -20,46 +21,16 @@ from pymc_complete.model.training import train
 from pymc_complete.solvers.local import LocalProblem
 
 
-def folded_in(state: State, entries: Entries, threads: int) -> State:
-    """The state of a model of new rows, with the columns held still."""
-    if state.average_row is not None:
-        raise ValueError("this model's rows were folded in; call fold_in on the model that was fitted")
-    cols = state.axes[1]
-    if entries.col_ids is None and entries.shape[1] != cols.size:
-        raise ValueError(f"the new rows have {entries.shape[1]} columns, but the model has {cols.size}")
-    places = cols.place(entries.col_axis)[entries.indices]
-    if not (known := places != UNKNOWN).all():
-        count, stranger = np.count_nonzero(~known), entries.col_axis.name(entries.indices[known.argmin()])
-        warn(f"left out {count} entries in columns that the model lacks, such as {stranger!r}")
-    lines = Entries._on_axes(
-        entries.row_axis, cols, entries.row_positions()[known], places[known], entries.values[known], "error"
-    ).lines
-    inference, factors = state.inference(threads), state.factors
-    _check_size(lines.values, factors)
-    means, posterior = inference.fold_in(lines)
-    new = posterior.scaler.inverse_transform(
-        Factors.split(means, means[:0], factors.rank, 0.0, True), factors.left.dtype
-    )
-    biases = new.biases and factors.biases and (new.biases[0], factors.biases[1])
-    return state._replace(
-        factors=factors._replace(left=new.left, biases=biases),
-        posterior=state.posterior and posterior,
-        axes=(entries.row_axis, cols),
-        counts=(lines.counts(), state.counts[1]),
-        known=lines,
-        average_row=state.average(0),
-    )
-
-
 def updated(
     state: State,
-    newer: Entries,
+    newer: Entries | None,
     *,
     max_iter: int | None,
     tol: float,
     n_threads: int | None,
     callback: Callable[[State], object] | None,
     progress: bool,
+    tables: Tables = (None, None),
 ) -> State:
     """Go on from `state`, over its entries and the `newer`."""
     began, solver, factors = time.perf_counter(), state.solver._for_update(), state.factors
@@ -82,14 +53,19 @@ def updated(
         callback=callback,
         progress=progress,
     )
-    if max_iter is None and tol and callback is None and is_small(state, len(newer)):
-        _check_size(newer.values, factors)
-        with single_threaded_blas():
-            if (moved := small_update(state, newer)) is not None:
-                return moved
+    axes, features = for_update(state, newer, tables)
+    if max_iter is None and tol and callback is None and not touches_the_fit(state, features):
+        if newer is None or (any(tables) and not len(newer)):
+            return grown(state, axes, features)
+        if is_small(state, len(newer)):
+            check_size(newer.values, factors)
+            with single_threaded_blas():
+                if (moved := small_update(grown(state, axes, features), newer)) is not None:
+                    return moved
     with set_up_on(options.threads):
-        entries = Entries._of(*state.axes, state.known).merged(newer)
-        problem = LocalProblem(entries)
+        entries = Entries._of(*axes, state.known.lengthened(axes[0].size))
+        entries = entries if newer is None else entries.merged(newer)
+        problem = LocalProblem(entries, features=features)
         problem.dtype = factors.left.dtype
         start = start_from(state, *problem.axes)
         assert start is not None
@@ -97,11 +73,6 @@ def updated(
             start = start._replace(factors=_with_new_lines(state, entries, start.factors, options.threads))
         after_pass = callback and (lambda so_far: callback(so_far._replace(solver=state.solver)))
         return train(problem, options, start, began=began, callback=after_pass)._replace(solver=state.solver)
-
-
-def _check_size(values: np.ndarray, factors: Factors) -> None:
-    if float(np.abs(values).max(initial=0)) > float(np.finfo(factors.left.dtype).max) / 1e3:
-        raise ValueError(f"the new values are too large for a model in {factors.left.dtype}")
 
 
 def _with_new_lines(state: State, entries: Entries, factors: Factors, threads: int) -> Factors:

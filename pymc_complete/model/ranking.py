@@ -1,5 +1,6 @@
 """The best columns for each row, scored a block at a time."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,12 @@ def top_columns(
     n: int,
     skip: CompressedMatrix | None,
     allowed: np.ndarray | None = None,
+    weigh: Callable[[np.ndarray, np.ndarray, np.ndarray | slice], None] | None = None,
 ) -> Recommendations:
     """The `n` highest of left[rows] @ right.T, but for those in `skip`. Rows come as places in `rows`.
 
-    `allowed` marks the columns to choose from. No others are scored.
+    `allowed` marks the columns to choose from. No others are scored. `weigh(block, rows, columns)`
+    may write other scores over a block of those products.
     """
     columns = np.arange(len(right), dtype=np.int32)
     if allowed is not None:
@@ -40,6 +43,8 @@ def top_columns(
     for start in range(0, len(rows), size):
         some = slice(start, start + size)
         block = left[rows[some]] @ right.T
+        if weigh is not None:
+            weigh(block, rows[some], slice(None) if allowed is None else columns)
         if skip is not None:
             known = skip.take(rows[some])
             at, cols = known.positions(), known.indices
@@ -64,3 +69,10 @@ def _largest(block: np.ndarray, n: int) -> np.ndarray:
     members = (leading[:, :, None] + np.arange(0, grouped, groups)).reshape(height, -1)
     places = np.hstack([members, np.tile(np.arange(grouped, width), (height, 1))])
     return np.take_along_axis(places, _largest(np.take_along_axis(block, places, 1), n), 1)
+
+
+def most_popular(known: CompressedMatrix, n_cols: int, rows: np.ndarray, n: int) -> Recommendations:
+    """For each row, the columns with the most entries among those that it lacks."""
+    counts = np.bincount(known.indices, minlength=n_cols).astype(np.float64)[:, None]
+    found = top_columns(np.ones((len(known.indptr) - 1, 1)), counts, rows, n, known)
+    return found._replace(rows=rows[found.rows])

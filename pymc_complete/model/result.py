@@ -15,7 +15,10 @@ from pymc_complete.data.ids import UNKNOWN, as_ids, first_id
 from pymc_complete.kernels.builds import kernels_for, thread_count
 from pymc_complete.kernels.layout import padded
 from pymc_complete.model import online, storage
+from pymc_complete.model.folding import folded_in
+from pymc_complete.model.interest import Interest, has_one_value
 from pymc_complete.model.ranking import Recommendations, top_columns
+from pymc_complete.model.side_features import read_tables
 from pymc_complete.model.state import State
 from pymc_complete.solvers import Solver
 from pymc_complete.solvers.run import Pass
@@ -31,7 +34,7 @@ class Model:
     """The matrix offset + row_bias[:, None] + col_bias + left @ right.T. Made by `fit` and `load`.
 
     A row with no known entries, or an id that the model has never seen, is predicted as the average
-    row, and a column likewise.
+    row, and a column likewise. One with features and no entries is predicted from those.
     """
 
     def __init__(self, state: State) -> None:
@@ -45,10 +48,13 @@ class Model:
             sides.append(padded(joined, n=len(joined) + 1))
             empty = np.append(np.flatnonzero(counts == 0), len(counts))
             sides[side][empty, : joined.shape[1]] = state.average(side, sides[side][:-1])
+            if (cold := state.cold(side, empty[:-1])) is not None:
+                sides[side][empty[:-1], : joined.shape[1]] = cold
         laid_out = Factors.split(
             sides[0][:-1], sides[1][:-1], factors.rank, factors.offset, bool(factors.biases)
         )
         self._sides, self._state = sides, state._replace(factors=laid_out)
+        self._interest: Interest | None = None
 
     def __reduce__(self) -> tuple:
         return Model, (self._state,)
@@ -128,6 +134,11 @@ class Model:
         """One of "tol", "mse_tol", "converged", "max_iter" and "callback"; None while the fit goes on."""
         return self._state.stop_reason
 
+    @property
+    def outliers(self) -> Entries:
+        """The known entries that the fit set aside as wild."""
+        return Entries._of(*self._state.axes, self._state.outliers())
+
     @overload
     def predict(
         self, rows: Any, cols: Any, *, return_std: Literal[False] = ..., clip: Clip = ..., by: By = ...,
@@ -199,18 +210,23 @@ class Model:
         rows: Any = None,
         n: int = 10,
         *,
+        order: Literal["value", "interest"] = "value",
         skip_known: bool = True,
         among: Any = None,
         exclude: Any = None,
         by: By = "id",
         unknown: Unknown = "warn",
     ) -> Recommendations:
-        """The `n` columns with the highest predictions for each of `rows`, or for every row.
+        """The `n` best columns for each of `rows`, or for every row.
 
         A row with fewer than `n` unknown cells gets fewer.
 
         Parameters
         ----------
+        order
+            "interest" finds what a row will take up and like, so it is the one for a list to show to a user,
+            and for data with only clicks or purchases. Its scores serve only to rank a row's columns.
+            "value" ranks by the prediction alone, which favours obscure columns.
         skip_known
             Leave out the cells whose values are known. The model must hold its entries.
         among, exclude
@@ -219,6 +235,8 @@ class Model:
             As in `predict`. A column that the model has never seen is not recommended.
         """
         n, state = whole_number("n", n, 1), self._state
+        one_of("order", order, ("value", "interest"))
+        weigh = self._weigher(order)
         skip = state.known if skip_known else None
         if skip_known and skip is None:
             raise ValueError(
@@ -226,7 +244,7 @@ class Model:
                 "pass skip_known=False, or --include-known on the command line"
             )
         if skip is not None:
-            skip = skip._replace(indptr=np.append(skip.indptr, skip.indptr[-1]))
+            skip = skip.lengthened(self.shape[0] + 1)
         if rows is None:
             one_of("by", by, ("id", "position"))
             places = np.arange(self.shape[0], dtype=np.int32)
@@ -235,20 +253,25 @@ class Model:
             places = self._find(0, rows, by, unknown).ravel()
             rows = (places if by == "position" or self.row_ids is None else as_ids(rows, "row")).ravel()
         found = top_columns(
-            self._sides[0], self._sides[1][:-1], places, n, skip, self._allowed(among, exclude, by, unknown)
+            self._sides[0],
+            self._sides[1][:-1],
+            places,
+            n,
+            skip,
+            self._allowed(among, exclude, by, unknown),
+            weigh,
         )
         cols = state.axes[1].names(found.cols) if by == "id" else found.cols
-        return Recommendations(rows[found.rows], cols, found.scores + self.offset)
+        return Recommendations(rows[found.rows], cols, found.scores if weigh else found.scores + self.offset)
 
-    def fold_in(self, X: Any) -> "Model":
+    def fold_in(self, X: Any, *, row_features: Any = None) -> "Model":
         """A model of the new rows in `X`, fitted against this model's columns, which do not change.
 
         `X` is anything that `fit` takes. Its columns are matched by id where both have ids, else by position.
+        `row_features` are as in `fit`, for a model that was fitted with such.
         """
-        entries = Entries.from_matrix(X)
-        if not entries.shape[0]:
-            raise ValueError("there are no rows to fold in")
-        return Model(online.folded_in(self._state, entries, thread_count(None)))
+        table = read_tables(self.solver, row_features, None)[0]
+        return Model(folded_in(self._state, Entries.from_matrix(X), thread_count(None), table))
 
     def update(
         self,
@@ -259,17 +282,21 @@ class Model:
         n_threads: int | None = None,
         callback: Callable[["Model"], object] | None = None,
         progress: bool = False,
+        row_features: Any = None,
+        col_features: Any = None,
     ) -> Self:
         """Add the entries of `X`, which may bring new rows and columns, and go on fitting from here.
 
         A new value for a known cell replaces the old. A few entries move only their own rows and columns,
         and leave `history` as it is. More entries, or `max_iter`, `tol=0` or a `callback`, make whole passes.
         Options are as in `fit`, but by default the paper's solvers make at most 20 passes.
+        Features are added to those that the model holds. With them, `X` may be None.
         If the update raises, the model is as it was.
         """
         on_state = (lambda state: callback(Model(state))) if callable(callback) else callback
-        newer = Entries.from_matrix(X)
-        if isinstance(X, np.ndarray | list) and np.less(newer.shape, self.shape).any():
+        tables = read_tables(self.solver, row_features, col_features)
+        newer = None if X is None and any(tables) else Entries.from_matrix(X)
+        if newer is not None and isinstance(X, np.ndarray | list) and np.less(newer.shape, self.shape).any():
             raise ValueError(
                 f"the array is {newer.shape[0]} x {newer.shape[1]}, so it would overwrite the corner of the "
                 f"{self.shape[0]} x {self.shape[1]} matrix; put new rows below the old ones, which may be "
@@ -284,6 +311,7 @@ class Model:
                 n_threads=n_threads,
                 callback=on_state,
                 progress=progress,
+                tables=tables,
             )
         )
         return self
@@ -291,6 +319,17 @@ class Model:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, with its ids and known entries, for `load`. A failure leaves an old file whole."""
         storage.write(self._state, path)
+
+    def _weigher(self, order: str) -> Callable[..., None] | None:
+        if order == "interest":
+            self._interest = self._interest or Interest(self._state)
+            return self._interest.weigh
+        if has_one_value(self._state):
+            warn(
+                "all the known values are equal, so their predictions cannot rank the columns; for clicks "
+                'or purchases pass order="interest", or --order interest on the command line'
+            )
+        return None
 
     def _allowed(self, among: Any, exclude: Any, by: By, unknown: Unknown) -> np.ndarray | None:
         if among is None and exclude is None:

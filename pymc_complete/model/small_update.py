@@ -20,13 +20,15 @@ from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.kernels.operations import some_columns
 from pymc_complete.model.state import State
 from pymc_complete.solvers.bayes.moments import MomentLayout
-from pymc_complete.solvers.posterior import Posterior, SidePosterior, vector_units
+from pymc_complete.solvers.posterior import Posterior, SidePosterior, covariance_of, vector_units
 
 _MOST_PENDING = 0.05  # Of the entries. Then whole passes bring the other lines and the priors up to date.
 _MOST_NUMBERS = 1 << 25  # In the covariances.
 _LONG = 16  # A line with so many entries for each unknown has nearly the average line's Hessian.
 _LEAST_NOISE = 1e-10
 _WILD, _WILD_CHANGE = 10.0, 2.5  # Standard deviations.
+# Those of a prediction, in a model without outliers and in one with. Whole passes judge such a value.
+_SURPRISE = (12.0, 6.0)
 
 
 def is_small(state: State, n_new: int) -> bool:
@@ -45,6 +47,7 @@ class _Side(NamedTuple):
     posterior: SidePosterior
     touched: np.ndarray  # The lines with new entries, in order.
     of_entry: np.ndarray  # Each new entry's line, as a place in `touched`.
+    priors: np.ndarray  # The touched lines' prior covariances.
 
     def scaled(self, positions: np.ndarray) -> np.ndarray:
         return self.vectors[positions] / self.unit
@@ -54,21 +57,23 @@ class _Side(NamedTuple):
 
 
 def small_update(state: State, newer: Entries) -> State | None:
-    """The state with the `newer` entries taken in, or None if one linear step cannot be trusted with them."""
+    """The state with the `newer` entries taken in, or None if one linear step cannot be trusted with them.
+
+    The state has grown to have all their lines.
+    """
     assert state.known is not None
-    axes = state.axes[0].extended(newer.row_axis), state.axes[1].extended(newer.col_axis)
+    axes, known = state.axes, state.known
     rows, cols = (
         axes[0].place(newer.row_axis)[newer.row_positions()],
         axes[1].place(newer.col_axis)[newer.indices],
     )
     order = np.lexsort((cols, rows))
     cells, values = (rows[order], cols[order]), newer.values[order]
-    known = state.known._replace(
-        indptr=_lengthened(state.known.indptr, axes[0].size + 1, state.known.indptr[-1])
-    )
-    places, replaced = _locate(known, cells)
+    places, replaced = known.locate(*cells)
     posterior = state.posterior_or_stand_in()
-    sides = [_side(state, posterior, side, axes[side].size, cells[side]) for side in (0, 1)]
+    if posterior.outliers is not None and posterior.outliers.locate(*cells)[1].any():
+        return None
+    sides = [_side(state, posterior, side, cells) for side in (0, 1)]
 
     with np.errstate(all="ignore"):
         vectors = [side.scaled(positions) for side, positions in zip(sides, cells, strict=True)]
@@ -80,8 +85,15 @@ def small_update(state: State, newer: Entries) -> State | None:
         if _is_wild(sides, errors, replaced, noise) or _is_adrift(sides, cells):
             return None
         hessians = [_hessians(known, sides, side, cells, replaced) for side in (0, 1)]
-        covariances = [_covariances(sides[side], side, hessians[side], noise) for side in (0, 1)]
-        _kalman_step(sides, covariances, vectors, errors, noise)
+        covariances = [_covariances(sides[side], hessians[side], noise) for side in (0, 1)]
+        surprises = _kalman_step(sides, covariances, vectors, errors, noise)
+    if (
+        posterior.bulk
+        and (
+            ~posterior.bulk.is_on_scale(values) & (surprises > _SURPRISE[len(state.outliers().values) > 0])
+        ).any()
+    ):
+        return None
     if not all(np.isfinite(side.vectors[side.touched]).all() for side in sides):
         return None
 
@@ -97,7 +109,6 @@ def small_update(state: State, newer: Entries) -> State | None:
         factors=Factors.split(
             sides[0].vectors, sides[1].vectors, old.rank, old.offset, old.biases is not None
         ),
-        axes=axes,
         counts=(counts[0], counts[1]),
         known=CompressedMatrix(
             np.append(0, np.cumsum(counts[0])),
@@ -123,21 +134,6 @@ def _is_adrift(sides: list[_Side], cells: Pair) -> bool:
     return not (tied[0] | tied[1]).all()
 
 
-def _lengthened(array: np.ndarray, size: int, fill: object) -> np.ndarray:
-    """A copy, with `fill` in the added places."""
-    longer = np.empty((size, *array.shape[1:]), array.dtype)
-    longer[: len(array)], longer[len(array) :] = array, fill
-    return longer
-
-
-def _locate(known: CompressedMatrix, cells: Pair) -> Pair:
-    """Where each cell belongs among the entries, and whether it is there already."""
-    starts, stops = known.indptr[cells[0]], known.indptr[cells[0] + 1]
-    spans = zip(starts, stops, cells[1], strict=True)
-    places = starts + [known.indices[start:stop].searchsorted(col) for start, stop, col in spans]
-    return places, (places < stops) & (known.indices.take(places, mode="clip") == cells[1])
-
-
 def _spliced(old: np.ndarray, places: np.ndarray, replaced: np.ndarray, new: np.ndarray) -> np.ndarray:
     pieces: list[np.ndarray] = []
     start = 0
@@ -147,16 +143,23 @@ def _spliced(old: np.ndarray, places: np.ndarray, replaced: np.ndarray, new: np.
     return np.concatenate([*pieces, old[start:]])
 
 
-def _side(state: State, posterior: Posterior, side: int, size: int, positions: np.ndarray) -> _Side:
-    """New lines start as the average one."""
+def _side(state: State, posterior: Posterior, side: int, cells: Pair) -> _Side:
+    """A line with no entries so far starts at its prior mean. A row's depends on the columns that it gets."""
     factors, own = state.factors.with_biases(), posterior.sides[side]
-    unit = vector_units(factors.rank, posterior.scaler, side)
-    vectors = factors.joined(side)  # A copy.
-    if size > len(vectors):
-        vectors = _lengthened(vectors, size, state._replace(factors=factors).average(side))
-    own = own._replace(precisions=_lengthened(own.precisions, size, 1))
-    counts = _lengthened(state.counts[side], size, 0)
-    return _Side(vectors, unit, counts, own, *np.unique(positions, return_inverse=True))
+    unit, vectors = vector_units(factors.rank, posterior.scaler, side), factors.joined(side)  # A copy.
+    touched, of_entry, lengths = np.unique(cells[side], return_inverse=True, return_counts=True)
+    is_new, features = state.counts[side][touched] == 0, state.features[side]
+    is_warm, new = ~is_new, touched[is_new]
+    if len(new) and (cold := state.cold(side, new)) is not None:
+        vectors[new] = cold
+    if len(new) and side == 0 and own.warm is not None:
+        rows = CompressedMatrix(np.append(0, np.cumsum(lengths)), cells[1], cells[1]).take(
+            np.flatnonzero(is_new)
+        )
+        design = state.row_design(rows, features and features.matrix[new], 1)
+        vectors[new], is_warm[:] = (own.warm.intercept(side) + design.times(own.warm.slopes)) * unit, True
+    priors = np.array([covariance_of(own.prior(warm=warm), side) for warm in (False, True)])
+    return _Side(vectors, unit, state.counts[side], own, touched, of_entry, priors[is_warm.astype(np.intp)])
 
 
 def _hessians(
@@ -179,13 +182,10 @@ def _hessians(
     return hessians
 
 
-def _covariances(own: _Side, side: int, hessians: np.ndarray, noise: float) -> np.ndarray:
+def _covariances(own: _Side, hessians: np.ndarray, noise: float) -> np.ndarray:
     """As (I + C0 H)^-1 C0, since C0 has no inverse: each z holds a 1."""
-    second_moment = own.posterior.second_moment
-    mean = second_moment[-1 - side]
-    prior = second_moment - np.outer(mean, mean) / mean[-1 - side]
     weights = own.posterior.precisions[own.touched, None, None].astype(np.float64) / noise
-    return np.linalg.solve(np.eye(len(prior)) + prior @ hessians * weights, prior[None])
+    return np.linalg.solve(np.eye(len(own.unit)) + own.priors @ hessians * weights, own.priors)
 
 
 def _kalman_step(
@@ -194,7 +194,8 @@ def _kalman_step(
     vectors: list[np.ndarray],
     errors: np.ndarray,
     noise: float,
-) -> None:
+) -> np.ndarray:
+    """Move the lines, and return how many standard deviations each entry is from what all others imply."""
     by_entry = [covariance[side.of_entry] for side, covariance in zip(sides, covariances, strict=True)]
     precisions = [side.posterior.precisions[side.touched[side.of_entry]].astype(np.float64) for side in sides]
     K = np.diag(noise / (precisions[0] * precisions[1]) + np.einsum("aij,aij->a", *by_entry))
@@ -206,6 +207,7 @@ def _kalman_step(
         moves = np.zeros((len(own.touched), len(own.unit)))
         np.add.at(moves, own.of_entry, gain * weights[:, None])
         own.vectors[own.touched] += moves * own.unit
+    return np.abs(weights) / np.sqrt(np.diag(np.linalg.inv(K)))
 
 
 def _with_moments(
@@ -217,8 +219,8 @@ def _with_moments(
         return posterior
     layout, w = MomentLayout(len(own.unit) - 2, np.float64), sides[1 - side].weighted(cells[1 - side])
     np.add.at(hessians, own.of_entry, w[:, :, None] * w[:, None])
-    moments = _lengthened(posterior.moments, len(own.counts), layout.pack(posterior.second_moment))
+    moments = posterior.moments.copy()
     moments[own.touched] = layout.outer(own.scaled(own.touched)) + layout.pack(
-        _covariances(own, side, hessians, noise)
+        _covariances(own, hessians, noise)
     )
     return posterior._replace(moments=moments)

@@ -16,20 +16,18 @@ import numpy as np
 
 from pymc_complete._utils.atomic import replacing
 from pymc_complete._utils.checks import finite_number, whole_number
-from pymc_complete.data.entries import Entries
 from pymc_complete.data.factors import Factors
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.data.scaler import Scaler
-from pymc_complete.kernels.inputs import Dimension, checked_lines, first_not_finite
 from pymc_complete.model.state import State
+from pymc_complete.model.stored_parts import SIDES, Contents, add_parts, with_parts
 from pymc_complete.solvers import solver_class
 from pymc_complete.solvers.posterior import Posterior, SidePosterior
 from pymc_complete.solvers.run import Pass
 
 FORMAT = "pymc_complete model"
-VERSION = 1
+VERSION = 2
 _HEADER = "model.json"
-_SIDES = ("row", "column")
 _PASS_KEYS = ("residual", "rmse", "objective", "step", "seconds")
 _TAGGED_IDS: dict[str, tuple[type, Any, Any]] = {  # Each kind's type, and its ways to and from text.
     "datetime": (datetime, datetime.isoformat, datetime.fromisoformat),
@@ -59,7 +57,7 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
         "stop_reason": state.stop_reason,
         "pending": state.pending,
     }
-    for side, (what, axis) in enumerate(zip(_SIDES, state.axes, strict=True)):
+    for side, (what, axis) in enumerate(zip(SIDES, state.axes, strict=True)):
         arrays[f"{what}_counts"] = state.counts[side]
         arrays[f"{what}_bias"] = factors.biases[side] if factors.biases else None
         if axis.ids is not None and axis.ids.dtype == object:
@@ -79,8 +77,9 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
             "derived": posterior.derived,
             "units": dict(zip(("offset", "scale", "size"), posterior.scaler, strict=True)),
         }
-    if state.known:
-        arrays |= dict(zip(("indptr", "indices", "values"), state.known, strict=True))
+    contents = Contents(header, arrays)
+    contents.add_lines("", state.known)
+    add_parts(contents, state)
     header["arrays"] = [name for name, array in arrays.items() if array is not None]
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
@@ -140,6 +139,12 @@ def read(path: str | os.PathLike[str]) -> State:
     )
 
 
+def solver_options(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Those that a file names. It has been read, so it is sound."""
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read(_HEADER))["solver"]["options"]
+
+
 def _array(data: bytes) -> np.ndarray:
     stream = io.BytesIO(data)
     np.lib.format.read_magic(stream)
@@ -159,15 +164,8 @@ def _history(header: dict[str, Any]) -> list[Pass]:
 
 
 def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
-    def floats(name: str, *shape: int) -> np.ndarray:
-        array = arrays[name]
-        if (
-            array.shape != shape
-            or array.dtype not in (np.float32, np.float64)
-            or first_not_finite(array) is not None
-        ):
-            raise ValueError(f"{name} should hold finite floats in the shape {shape}")
-        return array
+    contents = Contents(header, arrays)
+    floats = contents.floats
 
     def axis(what: str, size: int) -> IdIndex:
         listed = header.get(f"{what}_ids")
@@ -196,13 +194,8 @@ def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
     left, right = floats("left", n, rank), floats("right", m, rank)
     if not (n and m and left.dtype == right.dtype and header["history"]):
         raise ValueError("its factors are empty or unlike, or it has no history")
-    axes, known, posterior = (axis("row", n), axis("column", m)), None, None
+    axes, known, posterior = (axis("row", n), axis("column", m)), contents.lines("", n, m), None
     biases = (floats("row_bias", n), floats("column_bias", m)) if "row_bias" in arrays else None
-    if "indptr" in arrays:
-        lines = checked_lines(
-            arrays["indptr"], arrays["indices"], arrays["values"], n, Dimension("column", m)
-        )
-        known = Entries.from_matrix(lines.tocsr(m), copy=False).lines
     if about := header.get("beliefs"):
         scaler = Scaler(
             **{name: finite_number(name, value, -math.inf) for name, value in about["units"].items()}
@@ -216,13 +209,13 @@ def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
             scaler=scaler,
             derived=derived,
         )
-    return State(
+    state = State(
         factors=Factors(left, right, finite_number("offset", header["offset"], -math.inf), biases),
         posterior=posterior,
         axes=axes,
         counts=(arrays["row_counts"].astype(np.int64), arrays["column_counts"].astype(np.int64)),
         known=known,
-        solver=solver_class(header["solver"]["name"])(**header["solver"]["options"]),
+        solver=solver_class(header["solver"]["name"])._from_stored(header["solver"]["options"]),
         asked_rank=None
         if header["asked_rank"] is None
         else whole_number("asked_rank", header["asked_rank"], 1),
@@ -233,3 +226,4 @@ def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
         average_row=floats("average_row", rank + 2 * bool(biases)) if "average_row" in arrays else None,
         pending=whole_number("pending", header.get("pending", 0), 0),
     )
+    return with_parts(contents, state)

@@ -9,6 +9,7 @@ from pymc_complete._utils.blas import single_threaded_blas
 from pymc_complete.model.loop import iterate
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.state import State
+from pymc_complete.model.warnings import warn_of_outliers
 from pymc_complete.solvers.protocols import Problem, Run
 from pymc_complete.solvers.run import Pass, Start
 
@@ -37,7 +38,7 @@ def train(
     options = replace(options, threads=max(1, min(options.threads, summary.n_known // _ENTRIES_A_THREAD)))
     with single_threaded_blas():
         run = options.solver._begin(problem, start, options)
-    summary.warn_of_gaps(problem.axes)
+    summary.warn_of_gaps(problem.axes, described=[bool(one) for one in problem.features])
 
     def state(run: Run, reason: str | None) -> State:
         with single_threaded_blas():
@@ -54,6 +55,7 @@ def train(
             seed=options.seed,
             history=history.copy(),
             stop_reason=reason,
+            features=problem.features,
         )
 
     def after_pass(run: Run) -> object:
@@ -66,4 +68,5 @@ def train(
     del run  # Its arrangements of the entries go before any copy of them is made.
     if fitted.posterior is not None and len(history) > 1:
         summary.warn_if_too_few(1, regularised=True)
+    warn_of_outliers(fitted)
     return fitted._replace(known=problem.known())

@@ -19,6 +19,7 @@ class Solver:
     _learns_rank: ClassVar[bool] = False  # Then `rank` is an upper limit, and may be None.
     _always_has_biases: ClassVar[bool] = False
     _gives_std: ClassVar[bool] = False
+    _takes_features: ClassVar[bool] = False
     _places_new_lines: ClassVar[bool] = False  # If not, `update` folds them in before the first pass.
 
     def __post_init__(self) -> None:
@@ -32,6 +33,10 @@ class Solver:
 
     def _default_passes(self) -> int:
         return 100
+
+    def _is_robust(self) -> bool:
+        """Whether it may set wild values aside."""
+        return False
 
     def _tolerance(self, tol: float) -> float:
         return tol
@@ -55,6 +60,10 @@ class Solver:
     def _stored_options(self) -> dict[str, Any]:
         """For a model file: the keywords that make this solver again."""
         return asdict(self)
+
+    @classmethod
+    def _from_stored(cls, options: dict[str, Any]) -> Self:
+        return cls(**options)
 
     def _check_distributed(self) -> None:
         """Raise ValueError unless these options can run on a cluster."""

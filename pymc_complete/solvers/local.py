@@ -1,11 +1,20 @@
 """Known entries in this process."""
 
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
 from pymc_complete.data.entries import Entries
+from pymc_complete.data.factors import Factors
+from pymc_complete.data.features import Features
 from pymc_complete.data.scaler import Scaler
 from pymc_complete.data.summary import Summary
+from pymc_complete.kernels.builds import threads_for
 from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.solvers.bayes.tall_side import LocalTallSide
 from pymc_complete.solvers.fixed_rank.workspace import LocalWorkspace
+from pymc_complete.solvers.parts import joined_vectors, parts_of
 from pymc_complete.solvers.protocols import WorkspaceOptions
 
 
@@ -14,7 +23,13 @@ class LocalProblem:
 
     is_local = True
 
-    def __init__(self, entries: Entries, borrowed: bool = False) -> None:
+    def __init__(
+        self,
+        entries: Entries,
+        borrowed: bool = False,
+        features: tuple[Features | None, Features | None] = (None, None),
+    ) -> None:
+        self.features = features
         self.axes, self.dtype = (entries.row_axis, entries.col_axis), entries.values.dtype
         self.summary, self._lines, self._borrowed = Summary.of(entries), entries.lines, borrowed
 
@@ -31,6 +46,16 @@ class LocalProblem:
 
     def tall_side(self, scaler: Scaler, threads: int) -> LocalTallSide:
         return LocalTallSide(self._lines, self.summary, scaler, threads)
+
+    def scan(self, task: Callable[..., Any], factors: Factors | None, *arguments: Any) -> list[Any]:
+        parts = parts_of(self._lines, 0, 0, joined_vectors(factors), threads_for(self.summary.n_known))
+        return [task(part, *arguments) for part in parts]
+
+    def without(self, rows: np.ndarray, cols: np.ndarray) -> "LocalProblem":
+        return LocalProblem(Entries._of(*self.axes, self._lines.without(rows, cols)), features=self.features)
+
+    def keep_entries(self) -> None:
+        """They stay in any case."""
 
     def known(self) -> CompressedMatrix:
         if self._borrowed:

@@ -8,10 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_complete.data.bulk import Bulk
 from pymc_complete.data.factors import Factors, Pair
 from pymc_complete.data.scaler import Scaler
+from pymc_complete.kernels.layout import CompressedMatrix
+from pymc_complete.solvers.pattern import Pattern
 
 LEAST_NOISE = 1e-14
+
+
+class FeaturePrior(NamedTuple):
+    """A Gaussian prior whose mean is linear in a line's features f."""
+
+    second_moment: np.ndarray  # Of z - slopes' f.
+    slopes: np.ndarray
+
+    def intercept(self, side: int) -> np.ndarray:
+        ones = self.second_moment[-1 - side]
+        return ones / ones[-1 - side]
 
 
 class SidePosterior(NamedTuple):
@@ -22,6 +36,12 @@ class SidePosterior(NamedTuple):
     precisions: np.ndarray  # Each line's noise precision, relative to the whole matrix's.
     noise_dof: float  # The degrees of freedom of the precisions' Gamma prior; 0 holds them still.
     moments: np.ndarray | None = None  # Each line's E[z z'], packed.
+    warm: FeaturePrior | None = None  # For a line with entries: from the user's features and the pattern's.
+    cold: FeaturePrior | None = None  # For a line with none: from the user's features alone.
+
+    def prior(self, *, warm: bool) -> np.ndarray:
+        """The second moment of a line's z, less what its features explain."""
+        return ((warm and self.warm) or self.cold or self).second_moment
 
 
 class Posterior(NamedTuple):
@@ -29,6 +49,9 @@ class Posterior(NamedTuple):
     noise: float
     scaler: Scaler
     derived: int | None  # The side whose moments can be worked out from the model's entries.
+    pattern: Pattern | None = None
+    outliers: CompressedMatrix | None = None  # The entries that were set aside, by rows, in the user's units.
+    bulk: Bulk | None = None  # If wild values were looked for.
 
     def rescaled(self, scaler: Scaler) -> "Posterior":
         """The mean covariances, precisions and noise in other units, which is what a new fit starts from."""
@@ -39,6 +62,11 @@ class Posterior(NamedTuple):
             for side in self.sides
         )
         return Posterior(sides=(rows, cols), noise=self.noise * by**2, scaler=scaler, derived=None)
+
+
+def covariance_of(second_moment: np.ndarray, side: int) -> np.ndarray:
+    ones = second_moment[-1 - side]
+    return second_moment - np.outer(ones, ones) / ones[-1 - side]
 
 
 def scaled_means(factors: Factors, scaler: Scaler, side: int, positions: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from pymc_complete.data.factors import Factors, Pair
+from pymc_complete.data.features import Features
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.data.scaler import Scaler
 from pymc_complete.data.summary import Summary
@@ -21,6 +22,7 @@ from pymc_complete.solvers.run import Cost, Pass
 
 if TYPE_CHECKING:
     from pymc_complete.solvers.bayes.moments import HalfSweepInputs
+    from pymc_complete.solvers.bayes.regression import Design
     from pymc_complete.solvers.fixed_rank.ridge import Ridge
     from pymc_complete.solvers.fixed_rank.workspace import LocalWorkspace
 
@@ -61,6 +63,7 @@ class Problem(Protocol):
     axes: tuple[IdIndex, IdIndex]
     summary: Summary
     dtype: np.dtype
+    features: tuple[Features | None, Features | None]  # The user's, of the rows and of the columns.
 
     def by_blocks(self, options: WorkspaceOptions) -> BlockWorkspace: ...
 
@@ -73,6 +76,15 @@ class Problem(Protocol):
 
     def known(self) -> CompressedMatrix | None:
         """The entries, for the model to keep."""
+
+    def scan(self, task: Callable[..., Any], factors: Factors | None, *arguments: Any) -> list[Any]:
+        """What `task(part, *arguments)` gives for each `Part` of the entries, in the user's units."""
+
+    def without(self, rows: np.ndarray, cols: np.ndarray) -> Problem:
+        """The problem less the entries in these cells."""
+
+    def keep_entries(self) -> None:
+        """Stay ready for `scan` and `without`, even once a run has arranged the entries."""
 
 
 class Workspace(Protocol):
@@ -141,8 +153,10 @@ class TallSide(Protocol):
     """The longer side of a "bayes" fit in progress, with the entries."""
 
     side: int
+    counts: np.ndarray
     means: np.ndarray  # Each line's posterior mean, padded.
     precisions: np.ndarray  # Each line's noise precision.
+    design: Design
 
     def sweep(self, inputs: HalfSweepInputs, sums: np.ndarray | None) -> np.ndarray:
         """Update every line, and return their sum of E[z z'], packed. The other side gathers into `sums`."""
@@ -152,6 +166,12 @@ class TallSide(Protocol):
 
     def gram(self, d: int, by_entries: bool) -> np.ndarray:
         """The sum of E[z] E[z]', over the entries or over the lines."""
+
+    def feature_gram(self, d: int) -> np.ndarray:
+        """`Design.gram`, with each line counted as the prior counts it."""
+
+    def sum_known(self, side: int, vectors: np.ndarray) -> np.ndarray:
+        """For each line of either side, the sum of the `vectors` of the lines that it knows."""
 
     def squared_error(self, other_means: np.ndarray) -> float: ...
 

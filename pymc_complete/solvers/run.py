@@ -36,6 +36,7 @@ class Cost(NamedTuple):
     penalty: float = 0.0
     step: float | None = None
     undone: bool = False
+    unseen: float = 0.0  # The likely error in the gaps, where that is far above `error`. `tol` waits for it.
 
 
 class _Measures(NamedTuple):

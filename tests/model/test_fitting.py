@@ -185,4 +185,4 @@ def test_a_wild_value_is_named(value):
     X = matrix()[0].copy()
     X[7, 3] = value
     with pytest.warns(mc.DataWarning, match=r"\(row 7, column 3\) is \d+ standard deviations"):
-        mc.fit(X, max_iter=2)
+        mc.fit(X, solver=mc.Bayes(robust=False), max_iter=2)

@@ -96,6 +96,7 @@ def test_update_with_new_entries_rows_and_columns_is_as_good_as_a_new_fit(solver
     assert len(model.recommend(n=1000).cols) == np.isnan(X).sum()
 
 
+@ignore_data_warnings
 @each_solver
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_new_value_replaces_the_old(solver, dtype):

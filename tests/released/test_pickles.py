@@ -28,7 +28,8 @@ def unpickled(name):
 @each_pickle
 def test_a_model_answers_as_it_did(name):
     model, answers = unpickled(name), ANSWERS[name]
-    assert repr(model.solver) == answers["solver"]
+    assert repr(model.solver).replace(", pattern=False, robust=False", "") == answers["solver"]
+    assert name != "bayes" or model.solver == mc.Bayes(pattern=False, robust=False)
     assert [list(one) for one in model.history[-2:]] == answers["history"]
     assert not any(one.undone for one in model.history)
     assert_allclose(model.predict(ROWS, COLS, by="position"), answers["mean"], rtol=1e-9)

@@ -57,7 +57,11 @@ def test_the_file_is_of_version_1(name):
 
 def test_bayes_keeps_its_ids_predictions_and_error_bars():
     model = mc.load(path_of("bayes"))
-    assert (model.solver, model.rank, model.stop_reason) == (mc.Bayes(), 2, "converged")
+    assert (model.solver, model.rank, model.stop_reason) == (
+        mc.Bayes(pattern=False, robust=False),
+        2,
+        "converged",
+    )
     assert (list(model.row_ids), list(model.col_ids)) == (list(USERS[:30]), list(ITEMS[:12]))
     mean, std = model.predict(USERS[ROWS], ITEMS[COLS], return_std=True)
     assert_allclose(mean, stored("bayes")["mean"], rtol=1e-9)

@@ -26,10 +26,11 @@ _CATCHING_UP = 5  # Sweeps that count as one pass, so that no model is far worse
 
 
 def suits(problem: Problem) -> bool:
-    """Whether the problem is large and at hand, and has no wild values."""
+    """Whether the problem is large and at hand, with no wild values and no features."""
     summary = problem.summary
     return (
         problem.is_local
+        and not any(problem.features)
         and summary.n_known >= LEAST_ENTRIES
         and all(abs(end - summary.mean) < _WILD * summary.deviation for end in summary.extremes)
     )

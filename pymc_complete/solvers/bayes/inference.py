@@ -7,11 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pymc_complete.data.factors import Pair
 from pymc_complete.kernels.builds import kernels_for
 from pymc_complete.kernels.layout import CompressedMatrix, aligned_zeros, padded, width_of
 from pymc_complete.solvers.bayes.moments import MomentLayout
-from pymc_complete.solvers.bayes.priors import natural_parameters
-from pymc_complete.solvers.posterior import Posterior
+from pymc_complete.solvers.bayes.priors import natural_parameters, natural_slopes
+from pymc_complete.solvers.bayes.regression import Design
+from pymc_complete.solvers.posterior import Posterior, covariance_of
 
 
 class Inference:
@@ -27,7 +29,9 @@ class Inference:
         means: Callable[[int, np.ndarray], np.ndarray],
         lines: Callable[[int, np.ndarray], CompressedMatrix],
         threads: int,
+        counts: Pair,
     ) -> None:
+        self.counts = counts
         self.posterior, self.means, self.lines, self.threads = posterior, means, lines, threads
         self.layout = MomentLayout(len(posterior.sides[0].second_moment) - 2, np.float64)
 
@@ -85,19 +89,32 @@ class Inference:
         layout, own = self.layout, self.posterior.sides[side]
         seen = positions < len(own.precisions)
         moments = np.tile(layout.pack(own.second_moment), (len(positions), 1))
+        if own.warm is not None:  # An empty line was fitted under that prior too, which is not meant for it.
+            empty = np.flatnonzero(seen)[self.counts[side][positions[seen]] == 0]
+            seen[empty] = False
+            if own.cold is not None:
+                covariance = layout.pack(covariance_of(own.cold.second_moment, side))
+                moments[empty] = layout.outer(self.means(side, positions[empty])) + covariance
         positions = positions[seen]
         if own.moments is not None:
             moments[seen] = own.moments[positions]
         elif side == self.posterior.derived:
             precisions = self._precisions(side, positions)
-            weighted, _ = self.infer(side, self.lines(side, positions), precisions, 0)
+            weighted, means = self.infer(side, self.lines(side, positions), precisions, 0)
             moments[seen] = weighted[:, : layout.triangle] / precisions[:, None]
+            if own.warm is not None:  # The covariances need no features, and the model has the means.
+                moments[seen] += layout.outer(self.means(side, positions)) - layout.outer(means)
         else:
             moments[seen] = layout.outer(self.means(side, positions)) + layout.pack(own.mean_covariance)
         return moments
 
     def infer(
-        self, side: int, lines: CompressedMatrix, precisions: np.ndarray, noise_dof: float
+        self,
+        side: int,
+        lines: CompressedMatrix,
+        precisions: np.ndarray,
+        noise_dof: float,
+        design: Design | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The weighted moments and means of lines with these entries. `noise_dof` learns `precisions` too."""
         layout, (own, other) = self.layout, self.posterior.sides[:: -1 if side else 1]
@@ -114,7 +131,8 @@ class Inference:
                 self.moments(1 - side, some) * self._precisions(1 - side, some)[:, None], 1 - side
             )
             layout.gather(lines, weighted, sums, self.threads, base=base, fresh=False)
-        prior = natural_parameters(layout, own.second_moment, side, own.precisions.dtype)
+        prior = natural_parameters(layout, own.prior(warm=True), side, own.precisions.dtype)
+        shifts = design.times(natural_slopes(layout, prior, own.warm)) if design and own.warm else None
         means = aligned_zeros(len(precisions), width_of(layout.d, np.float64), np.float64)
         weighted = layout.zeros(len(precisions))
         for _ in range(4 if noise_dof else 1):
@@ -129,10 +147,11 @@ class Inference:
                 noise=self.posterior.noise,
                 noise_dof=noise_dof,
                 threads=self.threads,
+                shifts=shifts,
             )
         return weighted, means[:, : layout.d]
 
-    def fold_in(self, lines: CompressedMatrix) -> tuple[np.ndarray, Posterior]:
+    def fold_in(self, lines: CompressedMatrix, design: Design | None = None) -> tuple[np.ndarray, Posterior]:
         """The means of new rows with these entries, and the posterior of a model of those rows."""
         (rows, cols), layout = self.posterior.sides, self.layout
         precisions = np.ones(len(lines.indptr) - 1)
@@ -142,7 +161,11 @@ class Inference:
         ):
             some = np.arange(first, min(first + size, len(precisions)))
             weighted, means[some] = self.infer(
-                0, lines.take(some), precisions[first : first + size], rows.noise_dof
+                0,
+                lines.take(some),
+                precisions[first : first + size],
+                rows.noise_dof,
+                design and design.take(slice(first, first + size)),
             )
             if cols.moments is None:
                 moments.append(weighted[:, : layout.triangle] / precisions[some, None])

@@ -101,6 +101,7 @@ class MomentLayout:
         noise: float,
         noise_dof: float,
         threads: int,
+        shifts: np.ndarray | None = None,
     ) -> Totals:
         """Turn gathered `sums` into the lines' own weighted moments; write their `means` and `precisions`.
 
@@ -112,6 +113,7 @@ class MomentLayout:
             sums,
             counts=counts.astype(self.dtype),
             prior=prior,
+            shifts=shifts,
             precisions=precisions,
             means=means,
             errors=errors,
@@ -139,3 +141,4 @@ class HalfSweepInputs(NamedTuple):
     prior: np.ndarray
     noise: float
     noise_dof: float
+    slopes: np.ndarray | None = None  # A line's features times these are its shift of C0^-1 m0.

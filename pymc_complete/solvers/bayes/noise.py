@@ -6,6 +6,7 @@ import numpy as np
 # worth in entries. With none, every precision stays 1.
 NOISE_DOF = {"both": (20.0, 40.0), "column": (0.0, 4.0), "shared": (0.0, 0.0)}
 _HELD_SWEEPS, _HELD_SHARE = 3, 0.3  # How long new directions are sheltered, and by how low a noise.
+_LONG_SWEEPS, _LONG_SHARE = 20, 0.1  # The same, where entries are scarce.
 _LEAST_VARIANCE = 1e-13
 _MOST_OVER_HARMONIC = 1.25
 
@@ -22,9 +23,10 @@ class Noise:
     def learn(self, variance: float) -> None:
         self.variance = max(variance, _LEAST_VARIANCE)
 
-    def hold_low(self) -> None:
+    def hold_low(self, for_long: bool = False) -> None:
         """For a few sweeps, or the noise would explain away directions that have only begun to grow."""
-        self.variance, self.held = _HELD_SHARE * self.variance, _HELD_SWEEPS
+        self.held, share = (_LONG_SWEEPS, _LONG_SHARE) if for_long else (_HELD_SWEEPS, _HELD_SHARE)
+        self.variance *= share
 
 
 def normalised(precisions: np.ndarray, counts: np.ndarray) -> float:

@@ -5,29 +5,65 @@ from numpy.typing import DTypeLike
 
 from pymc_complete.data.factors import Pair, add_jitter, nearest_definite
 from pymc_complete.solvers.bayes.moments import MomentLayout
+from pymc_complete.solvers.bayes.regression import Regression
+from pymc_complete.solvers.bayes.short_side import ShortSide
+from pymc_complete.solvers.posterior import FeaturePrior
+from pymc_complete.solvers.protocols import TallSide
 
 _NARROWEST = 1e-4  # Of the noise. Dead directions would shrink until the prior could not be inverted.
+_ROUNDS = 10
 
 
 class Priors:
-    """Each is kept as its second moment E[z z'], which holds its mean too, since z holds a 1."""
+    """Each is kept as its second moment E[z z'], which holds its mean too, since z holds a 1.
 
-    def __init__(self, second_moments: list[np.ndarray]) -> None:
-        self.second_moments = second_moments
+    A side with features also has a `warm` prior, which is the one that its lines are then fitted under.
+    """
 
-    def natural(self, layout: MomentLayout, side: int) -> np.ndarray:
-        return natural_parameters(layout, self.second_moments[side], side, layout.dtype)
+    def __init__(
+        self, second_moments: list[np.ndarray], regressions: list[Regression | None] | None = None
+    ) -> None:
+        self.second_moments, self.regressions = second_moments, regressions or [None, None]
+        self.warm: list[FeaturePrior | None] = [None, None]
+
+    def natural(self, layout: MomentLayout, side: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The natural parameters, and what a line's features are multiplied by to shift them."""
+        if (warm := self.warm[side]) is None:
+            return natural_parameters(layout, self.second_moments[side], side, layout.dtype), None
+        prior = natural_parameters(layout, warm.second_moment, side, layout.dtype)
+        return prior, natural_slopes(layout, prior, warm)
 
     def learn(self, layout: MomentLayout, side: int, moments: np.ndarray, noise: float) -> None:
         """From the packed sum of the side's E[z z']."""
         second_moment = layout.mean(layout.unpack(moments), side)
         self.second_moments[side] = nearest_definite(second_moment, _NARROWEST * noise)
 
+    def regress(self, part: TallSide | ShortSide, noise: float, *, to_the_end: bool = False) -> None:
+        """Refit the prior of a side that has features. Its ridges take one step, or go `to_the_end`."""
+        if (regression := self.regressions[part.side]) is not None:
+            self.warm[part.side] = self._regressed(regression, part, noise, _ROUNDS if to_the_end else 1)
+
+    def cold(self, part: TallSide | ShortSide, groups: np.ndarray, noise: float) -> FeaturePrior | None:
+        """From the user's features alone, which are in these groups."""
+        return self._regressed(Regression(groups, part.side), part, noise, _ROUNDS) if len(groups) else None
+
+    def _regressed(
+        self, regression: Regression, part: TallSide | ShortSide, noise: float, rounds: int
+    ) -> FeaturePrior:
+        d, fixed = len(self.second_moments[part.side]), -1 - part.side
+        gram = part.feature_gram(d)
+        covariance = self.second_moments[part.side] - gram[-d:, -d:] / gram[fixed, fixed]
+        return regression.fit(gram, covariance, _NARROWEST * noise, rounds)
+
     def rebase(self, maps: Pair) -> None:
         self.second_moments = [A.T @ moment @ A for A, moment in zip(maps, self.second_moments, strict=True)]
+        self.warm = [
+            warm and FeaturePrior(A.T @ warm.second_moment @ A, warm.slopes @ A)
+            for A, warm in zip(maps, self.warm, strict=True)
+        ]
 
     def set_variance(self, directions: range, variance: float) -> None:
-        for second_moment in self.second_moments:
+        for second_moment in self.second_moments + [warm.second_moment for warm in self.warm if warm]:
             second_moment[directions, directions] = variance
 
 
@@ -41,3 +77,8 @@ def natural_parameters(
     precision = np.zeros_like(second_moment)
     precision[free] = np.linalg.inv(add_jitter(second_moment, rounding))[free]
     return layout.prior(precision, second_moment[fixed] / second_moment[fixed, fixed])
+
+
+def natural_slopes(layout: MomentLayout, natural: np.ndarray, prior: FeaturePrior) -> np.ndarray:
+    """W C0^-1, given the prior's natural parameters."""
+    return (prior.slopes @ layout.unpack(natural[0])).astype(layout.dtype)

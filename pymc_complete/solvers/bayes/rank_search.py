@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from pymc_complete._utils.warn import warn
 from pymc_complete.data.summary import Summary
 
 LARGEST_RANK = 126
@@ -15,18 +16,28 @@ _FIRST_RANK_IF_LARGE, _LARGE = 14, 5_000_000  # Past so many entries, a low rank
 _DEAD, _STRONG = 3e-3, 1.0  # Strengths.
 _NOISE_ALONE, _GAP = 0.06, 100.0  # After Scaled-SGD: the strength that noise leaves, and a steep fall.
 _SPARE = 4
+_SHELTERED = 2  # Directions, at the least.
+_PROGRESS = 0.5  # The noise must have fallen so far for another shelter.
+_UNEXPLAINED = 0.25  # Of the values' variance. With more noise than that, the rank so far says little.
+_LEAST_LINES, _AS_GOOD_AS_EXACT = 50, 1e-8
 _RETRY = 0.1  # Once the noise has fallen this far, directions that it hid may show.
 
 
 class RankSearch:
     """`next_rank` is the rank that the next sweep should have, or None to stay."""
 
-    def __init__(self, summary: Summary, cap: int | None) -> None:
+    def __init__(self, summary: Summary, cap: int | None, may_be_exact: bool = False) -> None:
+        self._counts, self._may_be_exact = summary.counts, may_be_exact
         self._n_known = summary.n_known
         self._n_lines = [int(np.count_nonzero(counts)) for counts in summary.counts]
         self.cap = max(1, min(cap or LARGEST_RANK, LARGEST_RANK, min(self._n_lines) - 1))
         self.next_rank: int | None = None
         self._tried_rank, self._tried_noise = 0, math.inf  # When new directions last came.
+        self.shelters, self._sheltered_noise = (
+            False,
+            math.inf,
+        )  # Whether the next do so for long; when some did.
+        self.was_thin = self._has_sheltered = False  # When the fit last settled; ever.
 
     def start(self, rank: int | None) -> None:
         """From nothing, or from factors of this rank."""
@@ -45,6 +56,7 @@ class RankSearch:
         """After a search on `n_known` entries. More can show more, so each quarter more reopens it."""
         if int(math.log(self._n_known, 1.25)) <= int(math.log(n_known or self._n_known, 1.25)):
             self.tried(self.cap, noise)
+            self._sheltered_noise = noise
 
     def tried(self, rank: int, noise: float) -> None:
         self._tried_rank, self._tried_noise = rank, noise
@@ -54,12 +66,57 @@ class RankSearch:
 
     def reconsider(self, strengths: np.ndarray, noise: float) -> None:
         rank, alive = len(strengths), max(1, count_alive(strengths))
+        self.was_thin = self._is_thin(alive, noise)
         if self._tried_rank <= rank < self.cap and strengths[-1] > _STRONG:
             self.next_rank = min(self.cap, 2 * rank + 2)
         elif alive + 2 <= 0.8 * (rank + 2):  # Enough are dead to repay the change.
             self.next_rank = alive
         elif alive < self.cap and noise < _RETRY * self._tried_noise:
             self.next_rank = min(self.cap, max(rank + 1, 2 * alive + 6))
+
+    def shelter(self, rank: int, noise: float) -> None:
+        """Before a thin fit ends: what looks like noise may be directions that died too young."""
+        if rank < self.cap and noise < _PROGRESS * self._sheltered_noise and self._is_thin(rank, noise):
+            self.shelters, self._has_sheltered, self._sheltered_noise = True, True, noise
+            self.next_rank = min(self.cap, max(rank + _SHELTERED, int(self._exact_rank())))
+
+    def unseen_error(self, rank: int, noise: float) -> float:
+        """About the mean squared error in the gaps, where a thin fit's own residuals would flatter it."""
+        return noise / max(1 - (sum(self._n_lines) - rank) * rank / self._n_known, 0.05)
+
+    def warn_if_thin(self, rank: int, noise: float) -> None:
+        if (
+            self._has_sheltered
+            and rank < self.cap
+            and noise > _AS_GOOD_AS_EXACT
+            and self._is_near_exact(rank, noise)
+        ):
+            warn(
+                f"the fit ended at rank {rank} with noise of {math.sqrt(noise):.2g} times the values' "
+                f"standard deviation, but {self._n_known} entries are too few to tell noise from further "
+                "directions; if the matrix has none, it was not recovered, and needs more known entries"
+            )
+
+    def _is_thin(self, rank: int, noise: float) -> bool:
+        """Whether a sparse matrix could be exact at a slightly higher rank, and its lines fix this one."""
+        determined = (
+            np.count_nonzero(own > rank) / n for own, n in zip(self._counts, self._n_lines, strict=True)
+        )
+        return (
+            self._may_be_exact
+            and min(self._n_lines) >= _LEAST_LINES
+            and 2 * self._n_known < math.prod(self._n_lines)
+            and self._is_near_exact(rank, noise)
+            and bool(min(determined) > 0.9)
+        )
+
+    def _is_near_exact(self, rank: int, noise: float) -> bool:
+        return self._exact_rank() < (2.5 * rank + 16 * noise + 4 if noise > _UNEXPLAINED else 1.5 * rank + 6)
+
+    def _exact_rank(self) -> float:
+        """The r at which the degrees of freedom, (n + m - r) r, equal the entries."""
+        half = sum(self._n_lines) / 2
+        return half - math.sqrt(max(half**2 - self._n_known, 0))
 
 
 def count_alive(strengths: np.ndarray) -> int:

@@ -6,7 +6,8 @@ from pymc_complete.data.summary import Summary
 from pymc_complete.kernels.layout import aligned_zeros, padded, width_of
 from pymc_complete.solvers.bayes.moments import MomentLayout, Totals
 from pymc_complete.solvers.bayes.noise import normalised
-from pymc_complete.solvers.bayes.tall_side import means_gram
+from pymc_complete.solvers.bayes.regression import Design
+from pymc_complete.solvers.bayes.tall_side import means_gram, prior_shares
 
 
 class ShortSide:
@@ -18,6 +19,7 @@ class ShortSide:
     def __init__(self, summary: Summary, threads: int) -> None:
         self.side, self.counts, self.threads = 1 - summary.tall, summary.counts[1 - summary.tall], threads
         self.precisions = np.ones(len(self.counts))
+        self.design = Design.of(None, None, len(self.counts))
 
     def set_moments(self, layout: MomentLayout, moments: np.ndarray) -> None:
         """Take these packed E[z z'], of any rank and precision."""
@@ -30,7 +32,14 @@ class ShortSide:
     def moments(self) -> np.ndarray:
         return self.weighted[:, : self.layout.triangle] / self.precisions[:, None]
 
-    def update(self, sums: np.ndarray, prior: np.ndarray, noise: float, noise_dof: float) -> Totals:
+    def update(
+        self,
+        sums: np.ndarray,
+        prior: np.ndarray,
+        noise: float,
+        noise_dof: float,
+        slopes: np.ndarray | None = None,
+    ) -> Totals:
         layout = self.layout
         self.means = aligned_zeros(len(sums), width_of(layout.d, layout.dtype), layout.dtype)
         totals = layout.update(
@@ -43,6 +52,7 @@ class ShortSide:
             noise=noise,
             noise_dof=noise_dof,
             threads=self.threads,
+            shifts=None if slopes is None else self.design.times(slopes),
         )
         self.weighted, self.total = sums, totals.weighted
         return totals
@@ -55,6 +65,9 @@ class ShortSide:
 
     def gram(self, d: int, by_entries: bool) -> np.ndarray:
         return means_gram(self.means, self.side, self.counts, self.precisions, d, by_entries, self.threads)
+
+    def feature_gram(self, d: int) -> np.ndarray:
+        return self.design.gram(self.means[:, :d], prior_shares(self.side, self.counts, self.precisions))
 
     def rebase(self, A: np.ndarray, added: np.ndarray | None = None) -> None:
         """z = A'z, plus each line's row of `added`."""

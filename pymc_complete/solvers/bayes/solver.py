@@ -1,18 +1,25 @@
 """The solver with nothing to tune."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from pymc_complete._utils.checks import one_of
+from pymc_complete._utils.checks import one_of, truth_value
 from pymc_complete.solvers.base import Solver
 from pymc_complete.solvers.bayes.first_passes import FirstPasses, suits
 from pymc_complete.solvers.bayes.noise import NOISE_DOF, Noise
 from pymc_complete.solvers.bayes.rank_search import RankSearch
+from pymc_complete.solvers.bayes.suspects import bulk_of
 from pymc_complete.solvers.bayes.sweeps import Variational
+from pymc_complete.solvers.bayes.wild import Screen
 from pymc_complete.solvers.protocols import Problem, Run
 from pymc_complete.solvers.run import RunOptions, Start
+
+_BEFORE_THEY_WERE_OPTIONS: dict[str, Any] = {
+    "pattern": False,
+    "robust": False,
+}  # For older files and pickles.
 
 
 @dataclass(frozen=True)
@@ -24,21 +31,43 @@ class Bayes(Solver):
 
     noise
         Whether "both" rows and columns may be noisier than others, only a "column", or all is "shared".
+    pattern
+        Whether a line's prior mean also depends on which of its cells are known.
+    robust
+        Whether wild values are set aside. The model's `outliers` lists them.
     """
 
     name = "bayes"
-    _learns_rank = _always_has_biases = _gives_std = _places_new_lines = True
+    _learns_rank = _always_has_biases = _gives_std = _places_new_lines = _takes_features = True
     noise: Literal["both", "column", "shared"] = "both"
+    pattern: bool = True
+    robust: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of("noise", self.noise, tuple(NOISE_DOF))
+        truth_value("pattern", self.pattern)
+        truth_value("robust", self.robust)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(_BEFORE_THEY_WERE_OPTIONS | state)
+
+    @classmethod
+    def _from_stored(cls, options: dict[str, Any]) -> Self:
+        return cls(**_BEFORE_THEY_WERE_OPTIONS | options)
 
     def _begin(self, problem: Problem, start: Start | None, options: RunOptions) -> Run:
-        noise, search = Noise(NOISE_DOF[self.noise]), RankSearch(problem.summary, options.rank)
-        run = Variational(problem, options, noise=noise, search=search)
+        screen = Screen.of(problem) if self.robust else None
+        bulk = screen.bulk if screen else bulk_of(problem)
+        may_hurry = start is None and self.noise != "column" and suits(problem)
+        problem = screen.problem if screen else problem
+        noise, search = (
+            Noise(NOISE_DOF[self.noise]),
+            RankSearch(problem.summary, options.rank, self.noise != "column" and bulk.scale_range is None),
+        )
+        run = Variational(problem, options, noise=noise, search=search, pattern=self.pattern, screen=screen)
         dtype = options.dtype or np.dtype(np.float32)
-        if start is None and self.noise != "column" and suits(problem):
+        if may_hurry and not (screen and len(screen.aside.rows)):
             return FirstPasses(problem, options, run, dtype)
         run.start(start, dtype)
         return run
@@ -46,12 +75,15 @@ class Bayes(Solver):
     def _default_passes(self) -> int:
         return 500
 
+    def _is_robust(self) -> bool:
+        return self.robust
+
     def _update_passes(self) -> int:
         return self._default_passes()
 
     @classmethod
     def _for_tables(cls) -> Self:
-        return cls(noise="column")
+        return cls(noise="column", pattern=False, robust=False)
 
     def _check_distributed(self) -> None:
         """All its options can."""

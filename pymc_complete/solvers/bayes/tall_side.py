@@ -10,6 +10,7 @@ from pymc_complete.kernels import operations
 from pymc_complete.kernels.layout import CompressedMatrix, aligned_zeros, padded, width_of
 from pymc_complete.solvers.bayes.moments import HalfSweepInputs
 from pymc_complete.solvers.bayes.noise import normalised
+from pymc_complete.solvers.bayes.regression import Design
 
 _PROBES = 20_000
 
@@ -20,6 +21,7 @@ class TallLines(ABC):
     def __init__(self, side: int, counts: np.ndarray, probed: np.ndarray, threads: int) -> None:
         self.side, self.counts, self._probed, self.threads = side, counts, probed, threads
         self.means, self.precisions = np.empty((0, 0)), np.ones(len(counts))
+        self.design = Design.of(None, None, len(counts))
 
     @abstractmethod
     def _arranged(self, dtype: np.dtype) -> tuple[CompressedMatrix, CompressedMatrix]:
@@ -48,6 +50,7 @@ class TallLines(ABC):
                 noise=inputs.noise,
                 noise_dof=inputs.noise_dof,
                 threads=threads,
+                shifts=None if inputs.slopes is None else self.design.take(some).times(inputs.slopes),
             )
             moments += totals.moments
             if sums is not None:
@@ -61,6 +64,13 @@ class TallLines(ABC):
 
     def gram(self, d: int, by_entries: bool) -> np.ndarray:
         return means_gram(self.means, self.side, self.counts, self.precisions, d, by_entries, self.threads)
+
+    def feature_gram(self, d: int) -> np.ndarray:
+        return self.design.gram(self.means[:, :d], prior_shares(self.side, self.counts, self.precisions))
+
+    def sum_known(self, side: int, vectors: np.ndarray) -> np.ndarray:
+        lines = self._arranged(self.means.dtype)[side != self.side]
+        return operations.sum_known(lines, vectors, self.threads)
 
     def squared_error(self, other_means: np.ndarray) -> float:
         own = self._arranged(self.means.dtype)[0]
@@ -92,6 +102,11 @@ def probed_lines(summary: Summary) -> np.ndarray:
     return np.flatnonzero(summary.counts[summary.tall])[:: 1 + summary.n_known // _PROBES]
 
 
+def prior_shares(side: int, counts: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    """What each line counts for in its side's prior."""
+    return (counts > 0) * (1 if side else precisions)
+
+
 def means_gram(
     means: np.ndarray,
     side: int,
@@ -102,5 +117,5 @@ def means_gram(
     threads: int,
 ) -> np.ndarray:
     """The sum of E[z] E[z]' over the entries, by precision; or over lines, as the prior counts them."""
-    shares = counts * precisions if by_entries else (counts > 0) * (1 if side else precisions)
+    shares = counts * precisions if by_entries else prior_shares(side, counts, precisions)
     return operations.weighted_gram(means, shares, d, threads)

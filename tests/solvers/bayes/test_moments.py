@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from pymc_complete import Entries
 from pymc_complete.kernels.layout import padded
+from pymc_complete.kernels.operations import sum_known
 from pymc_complete.solvers.bayes.moments import MomentLayout
 from pymc_complete.solvers.bayes.priors import natural_parameters
 from tests.kernels import twins
@@ -51,7 +52,7 @@ def worked_example(rank, side):
     return Example(X, shared, arranged(second_moment), own, found[0][:, order], arranged(found[1]), found[2])
 
 
-def half_sweep(example, rank, side, dtype, noise_dof=0.0, piece=M, shortcut=True):
+def half_sweep(example, rank, side, dtype, noise_dof=0.0, piece=M, shortcut=True, moved=None):
     layout, lines = MomentLayout(rank, dtype), Entries.from_matrix(example.X.astype(dtype)).lines
     sums, precisions = layout.zeros(N), example.precisions.astype(dtype)
     sums[:] = np.nan
@@ -64,6 +65,7 @@ def half_sweep(example, rank, side, dtype, noise_dof=0.0, piece=M, shortcut=True
         padded(np.zeros((N, layout.d), dtype)),
         natural_parameters(layout, example.second_moment, side, float),
     )
+    shifts = None if moved is None else (moved @ layout.unpack(prior[0])).astype(dtype)
     totals = layout.update(
         sums,
         side=side,
@@ -74,6 +76,7 @@ def half_sweep(example, rank, side, dtype, noise_dof=0.0, piece=M, shortcut=True
         noise=NOISE,
         noise_dof=noise_dof,
         threads=2,
+        shifts=shifts,
     )
     return means[:, : layout.d], layout.unpack(sums) / precisions[:, None, None], precisions, totals
 
@@ -102,3 +105,27 @@ def test_a_columns_precision_and_the_next_prior():
     counts = np.isfinite(example.X).sum(axis=1)
     assert_allclose(precisions, (4 + counts) / (4 + example.errors / NOISE))
     assert_allclose(layout.unpack(totals.moments), example.moments[counts > 0].sum(axis=0), atol=1e-9)
+
+
+@each_dtype
+@pytest.mark.parametrize("side", [0, 1])
+def test_each_line_may_have_its_own_prior_mean(side, dtype, instruction_set):
+    """It moves a posterior mean by cov C0^-1 times as much, and a row's precision multiplies its prior's."""
+    example, fixed = worked_example(5, side), 6 - side
+    moved, free = (
+        np.random.default_rng(0).normal(size=(N, 7)) * (np.arange(7) != fixed),
+        np.arange(7) != fixed,
+    )
+    ones = example.second_moment[fixed]
+    prior_precision = np.linalg.inv((example.second_moment - np.outer(ones, ones))[np.ix_(free, free)])
+    covariances = example.moments - example.means[:, :, None] * example.means[:, None]
+    pulls = moved[:, free] @ prior_precision * (1 if side else example.precisions[:, None])
+    expected = example.means + np.einsum("nij,nj->ni", covariances[:, :, free], pulls)
+    found = half_sweep(example, 5, side, dtype, moved=moved)[0]
+    assert_allclose(found, expected, atol=3e-4 if dtype == np.float32 else 1e-9)
+
+
+@pytest.mark.parametrize("width", [1, 9, 64, 100])
+def test_sums_over_the_known_cells(width, instruction_set):
+    X, vectors = worked_example(5, 0).X, np.random.default_rng(0).normal(size=(M, width))
+    assert_allclose(sum_known(Entries.from_matrix(X).lines, vectors, 2), np.isfinite(X) @ vectors, atol=1e-4)

@@ -4,7 +4,7 @@ import pytest
 
 import pymc_complete as mc
 from pymc_complete.datasets import make_low_rank
-from tests.support import held_out_error
+from tests.support import held_out_error, refuse_warnings
 
 each_seed = pytest.mark.parametrize("seed", range(3))
 
@@ -57,3 +57,26 @@ def test_dead_directions_too_few_to_drop_on_the_way_are_cut_at_the_end(seed):
     ranks = []
     model = mc.fit(train, rank=9, callback=lambda model: ranks.append(model.rank))
     assert (ranks[-1], model.rank) == (9, 8)
+
+
+@refuse_warnings
+@pytest.mark.parametrize("seed", range(2))
+def test_sheltered_directions_recover_a_matrix_from_few_entries(seed):
+    """Without them it ends at rank 2 or 3. `tol` alone would stop it at an error ten times its own."""
+    train, test = make_low_rank(250, 250, 5, oversampling=1.45, min_count=7, random_state=seed)
+    model = mc.fit(train)
+    assert model.rank == 5 and held_out_error(model, test) < 5e-4
+
+
+def test_a_fit_that_could_not_recover_says_so():
+    train, test = make_low_rank(200, 200, 5, oversampling=1.05, condition_number=3)
+    with pytest.warns(mc.DataWarning, match="too few to tell noise from further directions"):
+        assert held_out_error(mc.fit(train), test) > 0.1
+
+
+@refuse_warnings
+def test_ratings_and_well_sampled_matrices_are_not_taken_for_exact_ones():
+    thin = make_low_rank(200, 200, 5, oversampling=1.5, min_count=6)[0]
+    ratings = mc.Entries(thin.rows, thin.cols, thin.values.round().clip(-2, 2), thin.shape)
+    for train in ratings, make_low_rank(200, 200, 5, oversampling=4, noise=0.3)[0]:
+        assert mc.fit(train).n_iter < 45

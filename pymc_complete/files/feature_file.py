@@ -1,0 +1,130 @@
+"""A file with a line for each row id, or each column id, and what else is known of it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pymc_complete.data.feature_coding import years
+from pymc_complete.data.feature_table import FeatureTable
+from pymc_complete.data.ids import IdIndex
+from pymc_complete.files import limits
+from pymc_complete.files.cells import Column, text_of, trimmed
+from pymc_complete.files.errors import FileError, counted, listed, quoted, warn
+from pymc_complete.files.grid import Body, Grid, Layout
+from pymc_complete.files.layout import find_layout
+from pymc_complete.files.measurements import Measurements
+from pymc_complete.files.names import is_id_name, role_of
+from pymc_complete.files.numbers import WORD, Reading
+from pymc_complete.files.rows import check_short_rows
+
+_MOSTLY = 0.95  # Of a column's filled cells. With so many numbers, its words are taken for gaps.
+
+
+def read_features(grid: Grid, axis: IdIndex) -> tuple[FeatureTable, str]:
+    """The features of an axis whose ids are text, and a description of them."""
+    assert axis.ids is not None
+    grid, known = grid.as_table(), set(axis.ids.tolist())
+    layout = _layout(grid, known)
+    limits.check_count(grid.name, layout.width, limits.MAX_COLUMNS, "columns")
+    body = grid.read(layout, range(layout.width))
+    check_short_rows(grid, layout, body, body.lines, layout.width)
+    key = _id_column(grid, layout, body, axis, known)
+    ids, body = _ids(grid, layout, body, key)
+
+    readings = {j: grid.numbers.read(column) for j, column in enumerate(body.columns) if j != key}
+    readings = {j: one for j, one in readings.items() if not np.isnan(one.with_any_mark()).all()}
+    if not readings:
+        raise FileError(f"{grid.describe(layout)}: it has ids, but no column of features beside them")
+    numeric = {
+        j: _without_words(grid, layout, body, j, reading)
+        for j, reading in readings.items()
+        if _holds_numbers(layout.name(j), reading)
+    }
+    measurements = Measurements(grid, layout, body.lines, numeric, "remove the column")
+    columns = {j: _texts(reading) for j, reading in readings.items() if j not in numeric}
+    dated = [j for j, cells in columns.items() if np.isfinite(years(cells)).mean() > 0.5]
+    kinds = {"numbers": list(numeric), "years": dated, "categories": [j for j in columns if j not in dated]}
+    columns |= dict(zip(numeric, measurements.values.T, strict=True))
+
+    names = tuple(layout.name(j) or str(j + 1) for j in readings)
+    table = FeatureTable(IdIndex.named(axis.what, ids), names, [columns[j] for j in readings])
+    content = "; ".join(f"{kind} from {layout.labels(which)}" for kind, which in kinds.items() if which)
+    return table, (
+        f"{grid.describe(layout, measurements.fact)}\n"
+        f"features of {counted(len(ids), f'{axis.what} id')} from {layout.label(key)}: {content}"
+    )
+
+
+def _layout(grid: Grid, known: set[str]) -> Layout:
+    """The first line is data if it starts with an id, and a header if only the lines below do."""
+    if grid.layout is None and len(grid.head) > 1:
+        first, *others = (trimmed(row.cells[0]) in known for row in grid.head)
+        if first and np.mean(others) > 0.5:
+            grid.options = replace(grid.options, header=False)
+        elif not first and all(others) and len(grid.head[0].cells) == len(grid.head[1].cells):
+            is_word = grid.numbers.guess(trimmed(grid.head[0].cells[0])) == WORD
+            grid.options = replace(grid.options, header=is_word or None)
+    return find_layout(grid, "table")
+
+
+def _id_column(grid: Grid, layout: Layout, body: Body, axis: IdIndex, known: set[str]) -> int:
+    """The one that is named as such, or else that has the most of the ids."""
+    found = [sum(one in known for one in column.as_ids().cells) for column in body.columns[:100]]
+    if not any(found):
+        raise FileError(
+            f"{grid.describe(layout)}: no column holds the {axis.what} ids, such as "
+            f"{listed([quoted(str(axis.name(k))) for k in range(min(3, axis.size))])}"
+        )
+    roles = [role_of(layout.name(j)) for j in range(len(found))]
+    named = [j for j, role in enumerate(roles) if role == axis.what and 2 * found[j] > max(found)]
+    return max(named or range(len(found)), key=found.__getitem__)
+
+
+def _ids(grid: Grid, layout: Layout, body: Body, key: int) -> tuple[np.ndarray, Body]:
+    """One for each line, and the body without its empty lines."""
+    column = body.columns[key].as_ids()
+    blank = (column.cells == "")[column.codes]
+    for row in np.flatnonzero(blank).tolist():
+        if any(trimmed(other[row]) for other in body.columns):
+            raise grid.error(body.lines[row], "the id is blank", layout.label(key))
+    body, column = Body(body.lines[~blank], [one.take(~blank) for one in body.columns]), column.take(~blank)
+    if len(column.cells) < len(column.codes):
+        code = np.argmax(np.bincount(column.codes) > 1)
+        first, second = body.lines[column.codes == code][:2]
+        problem = (
+            f"the id {quoted(column.cells[code])} is also in {grid.unit} {first}. Give each one {grid.unit}"
+        )
+        raise grid.error(second, f"{problem}, with any list in one cell, as a|b", layout.label(key))
+    return column.to_array(), body
+
+
+def _holds_numbers(name: str, reading: Reading) -> bool:
+    """A column of ids or codes holds categories."""
+    values = reading.with_any_mark()
+    numbers = values[np.isfinite(values)]
+    is_code = is_id_name(name) and not (numbers % 1).any()
+    return not is_code and len(numbers) >= _MOSTLY * int(np.count_nonzero(~np.isnan(values)))
+
+
+def _without_words(grid: Grid, layout: Layout, body: Body, j: int, reading: Reading) -> Reading:
+    if not len(rows := np.flatnonzero(reading.with_any_mark() == WORD)):
+        return reading
+    problem = f"{quoted(text_of(reading.column[rows[0]]))} is not a number"
+    warn(
+        f"{grid.error(body.lines[rows[0]], problem, layout.label(j))}. "
+        f"{counted(len(rows), 'such cell')} taken for gaps"
+    )
+    is_word = (reading.point == WORD) & (reading.comma == WORD)
+    return Reading(
+        reading.column, np.where(is_word, np.nan, reading.point), np.where(is_word, np.nan, reading.comma)
+    )
+
+
+def _texts(reading: Reading) -> np.ndarray:
+    def plain(cell: Any) -> Any:
+        return cell if isinstance(cell, list | np.ndarray) else trimmed(cell)
+
+    cells = Column.of([plain(cell) for cell in reading.column.cells.tolist()]).cells
+    cells[np.isnan(reading.point)] = None
+    return cells[reading.column.codes]

@@ -1,0 +1,77 @@
+"""`row_features` and `col_features`: checked, and lined up with the rows and columns."""
+
+from typing import Any
+
+import numpy as np
+
+from pymc_complete.data.entries import Entries
+from pymc_complete.data.feature_table import FeatureTable
+from pymc_complete.data.features import Features
+from pymc_complete.data.ids import IdIndex
+from pymc_complete.model.state import State
+from pymc_complete.solvers import Solver
+
+Tables = tuple[FeatureTable | None, FeatureTable | None]
+BothSides = tuple[Features | None, Features | None]
+
+
+def read_tables(solver: Solver, row_features: Any, col_features: Any) -> Tables:
+    rows = None if row_features is None else FeatureTable.of(row_features, "row")
+    cols = None if col_features is None else FeatureTable.of(col_features, "column")
+    if (table := rows or cols) and not solver._takes_features:
+        raise ValueError(f'the solver "{solver.name}" cannot use {table.argument}; "bayes" can')
+    return rows, cols
+
+
+def for_fit(entries: Entries, tables: Tables) -> tuple[Entries, BothSides]:
+    """The entries, in a matrix that also has the lines which only the tables name."""
+    for table, own, other in zip(tables, _axes(entries), _axes(entries)[::-1], strict=True):
+        if table is not None:
+            table.check_side(own, other)
+    axes = [table.extend(axis) if table else axis for table, axis in zip(tables, _axes(entries), strict=True)]
+    rows, cols = (table and Features.learn(table, axis) for table, axis in zip(tables, axes, strict=True))
+    return Entries._of(axes[0], axes[1], entries.lines.lengthened(axes[0].size)), (rows, cols)
+
+
+def for_update(
+    state: State, newer: Entries | None, tables: Tables
+) -> tuple[tuple[IdIndex, IdIndex], BothSides]:
+    """The axes with all the new lines, and the features on them."""
+    axes, features = list(state.axes), list(state.features)
+    for side, (table, old) in enumerate(zip(tables, state.features, strict=True)):
+        if newer is not None:
+            axes[side] = axes[side].extended(_axes(newer)[side])
+        if table is not None:
+            axes[side] = table.extend(axes[side], may_miss=old is not None)
+        features[side] = (
+            old.revised(axes[side], table) if old else table and Features.learn(table, axes[side])
+        )
+    return (axes[0], axes[1]), (features[0], features[1])
+
+
+def for_fold_in(
+    state: State, entries: Entries, table: FeatureTable | None
+) -> tuple[Entries, Features | None]:
+    """A row that the table lacks has the features that the model holds for its id, if any."""
+    old, axis = state.features[0], entries.row_axis
+    if old is None:
+        if table is not None:
+            raise ValueError("this model was fitted without row_features, so new rows cannot use any")
+        return entries, None
+    axis = table.extend(axis) if table else axis
+    features = old.take(state.axes[0].find_same(axis)).revised(axis, table)
+    return Entries._of(axis, entries.col_axis, entries.lines.lengthened(axis.size)), features
+
+
+def touches_the_fit(state: State, features: BothSides) -> bool:
+    """Whether a line with entries has other features than before."""
+    for old, new, counts in zip(state.features, features, state.counts, strict=True):
+        if new is not None and new is not old:
+            fitted = np.flatnonzero(counts)
+            if old is None or (old.matrix[fitted] != new.matrix[fitted]).nnz:
+                return True
+    return False
+
+
+def _axes(entries: Entries) -> tuple[IdIndex, IdIndex]:
+    return entries.row_axis, entries.col_axis

@@ -1,0 +1,185 @@
+"""Wild values: entries so far from what the others imply that they are set aside.
+
+A residual is measured in typical residuals, which are larger in a row or a column whose others are large.
+All entries are judged again as the fit goes on, so one that was set aside can come back.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_complete.data.bulk import Bulk
+from pymc_complete.data.factors import Factors, Pair
+from pymc_complete.kernels.layout import CompressedMatrix
+from pymc_complete.solvers.bayes.suspects import (
+    NOBODY,
+    UNUSUAL,
+    Suspects,
+    bulk_of,
+    find_suspects,
+    line_logs,
+    typical_residual,
+)
+from pymc_complete.solvers.protocols import Problem
+
+_LEAST_ENTRIES = 30
+_MOST_CHANGES = 25
+# In spreads of the values:
+_REMOTE = 15.0  # Such a value would spoil the start, so it waits outside.
+_LEAST_ALARM, _LEAST_WILD = 0.5, 0.01  # A smaller residual raises no alarm, and is never wild.
+# In typical residuals, and then in multiples of that limit:
+_LIMIT = 6.0  # More, where so many entries would pass it by chance.
+_ALARM = 0.8  # One such residual starts the search.
+_APART, _FAR = 1.6, 2.5  # What the median wild value must pass, and what one must pass alone.
+_NEARLY = 0.3  # Of the blame of a long line's worst entry.
+_SHORT, _LONG = 6, 50  # Entries: for each unknown, and in all.
+
+
+class FittedColumns(NamedTuple):
+    """What a model knows that a few new rows could not tell."""
+
+    bulk: Bulk
+    typical: float  # Residual.
+    counts: np.ndarray
+    precisions: np.ndarray
+
+
+class Screen:
+    """Which of a problem's entries are set aside. `problem` is the rest."""
+
+    def __init__(self, whole: Problem, fitted: FittedColumns | None = None) -> None:
+        self.whole = self.problem = whole
+        self.fitted, summary = fitted, whole.summary
+        self.aside, self._cleared, self._changes = NOBODY, np.empty(0, np.int64), 0
+        self._reviewed_noise = math.inf
+        self._limit = max(_LIMIT, math.sqrt(2 * math.log(summary.n_known)) + 1.5)
+        self.bulk = fitted.bulk if fitted else bulk_of(whole)
+        self.is_needed = (
+            self.bulk.spread > 0
+            and (fitted is not None or summary.n_known >= _LEAST_ENTRIES)
+            and not self.bulk.is_on_scale(np.array(summary.extremes)).all()
+        )
+        self.is_alert = fitted is not None  # Until it is, no residual sets an entry aside.
+
+    @classmethod
+    def of(cls, whole: Problem) -> "Screen":
+        """For a fit. With no model yet, it sets aside the values that are far from all the others."""
+        screen = cls(whole)
+        if screen.is_needed:
+            whole.keep_entries()
+            centre, spread, _ = screen.bulk
+            if max(abs(end - centre) for end in whole.summary.extremes) > _REMOTE * spread:
+                suspects, ratios = screen._measure(None, spread, _REMOTE * spread)
+                screen._set_aside(suspects.take(ratios > 1))
+        return screen
+
+    def is_due(self, noise: float, *, has_slowed: bool, has_settled: bool, would_end: bool) -> bool:
+        """Whether a fit should `review` now. On data that looks clean, that is seldom."""
+        if self.is_alert or len(self.aside.rows):
+            is_due = would_end or (has_slowed and noise < 0.8 * self._reviewed_noise)
+        else:
+            is_due = would_end or (has_settled and noise < 0.1 * self._reviewed_noise)
+        self._reviewed_noise = noise if is_due else self._reviewed_noise
+        return is_due
+
+    def review(self, factors: Factors, rank: int, *, has_settled: bool, may_add: bool = True) -> bool:
+        """Judge every entry under a model with `rank` live directions. Returns whether `problem` changed.
+
+        Until the model `has_settled`, an entry stays outside for as long as its residual is large.
+        """
+        if not self.is_needed:
+            return False
+        may_add &= self._changes < _MOST_CHANGES
+        centre, spread, _ = self.bulk
+        typical = self.fitted.typical if self.fitted else typical_residual(self.whole, factors)
+        typical = max(typical, spread * _LEAST_WILD / self._limit)
+        suspects, ratios = self._measure(factors, typical, self._limit * typical)
+        was_aside, was_cleared = (
+            np.isin(suspects.cells(), cells) for cells in (self.aside.cells(), self._cleared)
+        )
+        counts = [own[lines] for own, lines in zip(self._counts(self.problem), suspects[:2], strict=True)]
+        # An entry that the model was fitted to has drawn it closer, and one that was set aside has not.
+        leverage = sum((rank + 1) / (own + 1) for own in counts)
+        ratios *= np.where(was_aside, np.clip(1 - leverage, 0.25, 1), 1)
+        alarms = (ratios > _ALARM) & (suspects.sizes > _LEAST_ALARM * spread)
+        if may_add and not self.is_alert and alarms.any() and self._raise_alarm():
+            return True
+        added = np.zeros(len(ratios), dtype=bool)
+        if may_add and self.is_alert:
+            blame = np.log(suspects.sizes) + np.log(np.maximum(np.abs(suspects.values - centre), spread))
+            worst = _worst(suspects, np.where(was_aside, -np.inf, blame), counts, rank)
+            added = ~was_aside & np.where(was_cleared, ratios > _FAR, worst)
+            added &= _has_room(suspects, added | was_aside, self._counts(self.whole))
+        if added.any() or not has_settled:
+            return self._set_aside(suspects.take(was_aside | added))
+        # The tail of the noise crowds just past the limit, whereas wild values stand apart.
+        past = ratios[was_aside & (ratios > 1)]
+        stand_apart = len(past) and np.median(past) > _APART
+        return self._set_aside(suspects.take(was_aside & (ratios > (1 if stand_apart else _FAR))))
+
+    def outliers(self) -> CompressedMatrix:
+        rows, cols, values, _ = self.aside
+        indptr = np.searchsorted(rows, np.arange(self.whole.summary.shape[0] + 1))
+        return CompressedMatrix(indptr, cols.astype(np.int32), values.astype(self.whole.dtype))
+
+    def _raise_alarm(self) -> bool:
+        """A value with a direction of its own has no residual to show, so the farthest are tried outside."""
+        self.is_alert = True
+        far = find_suspects(self.whole, None, self.bulk, UNUSUAL * self.bulk.spread)
+        far = far.take(_has_room(far, np.ones(len(far.rows), bool), self.whole.summary.counts))
+        return self._set_aside(Suspects.joined([self.aside, far]))
+
+    def _counts(self, problem: Problem) -> Pair:
+        rows, cols = problem.summary.counts
+        return rows, cols + self.fitted.counts if self.fitted else cols
+
+    def _measure(self, factors: Factors | None, typical: float, least: float) -> tuple[Suspects, np.ndarray]:
+        """The entries whose residuals pass `least`, in order, and each over the limit of its own cell."""
+        suspects, counts = find_suspects(self.whole, factors, self.bulk, least), self._counts(self.whole)
+        with np.errstate(over="ignore"):
+            ratios = suspects.sizes / (self._limit * typical)
+        if len(ratios):
+            sums = line_logs(self.whole, factors, self.bulk, typical, suspects)
+            for side, lines in enumerate(suspects[:2]):
+                means = sums[side] / (counts[side][lines] + 1)
+                if side and self.fitted:
+                    means -= np.log(self.fitted.precisions[lines]) / 2
+                # A long line that is far noisier than the rest is of another kind, whose tails are unknown.
+                unlike = (means - 1).clip(0, 1.5) * (counts[side][lines] > _LONG)
+                ratios /= np.exp(means.clip(0, 300) + unlike)
+        return suspects, ratios
+
+    def _set_aside(self, wild: Suspects) -> bool:
+        old, new = self.aside.cells(), wild.cells()
+        if np.array_equal(old, new) or 3 * len(new) > self.whole.summary.n_known:
+            return False
+        self._cleared, self.aside = np.union1d(self._cleared, np.setdiff1d(old, new)), wild
+        self._changes += 1
+        self.problem = self.whole.without(wild.rows, wild.cols) if len(new) else self.whole
+        return True
+
+
+def _worst(suspects: Suspects, blame: np.ndarray, counts: list[np.ndarray], rank: int) -> np.ndarray:
+    """The one that is most to blame in a short line, or those nearly so in a long row and a long column.
+
+    Wild values bend a line until all of it looks noisy, so they cannot be told before they are outside.
+    """
+    behind = []
+    for lines in suspects[:2]:
+        lines = np.unique(lines, return_inverse=True)[1]
+        most = np.full(len(lines), np.finfo(float).min)
+        np.maximum.at(most, lines, blame)
+        behind.append(most[lines] - blame)
+    is_first = np.where(counts[0] <= counts[1], behind[0], behind[1]) == 0
+    is_near = np.maximum(*behind) < -math.log(_NEARLY)
+    return np.where(np.minimum(*counts) < _SHORT * (rank + 1), is_first, is_near)
+
+
+def _has_room(suspects: Suspects, chosen: np.ndarray, counts: Pair) -> np.ndarray:
+    """Whether the `chosen` leave two thirds of an entry's row and of its column, or take just one."""
+    rows, cols = (
+        np.bincount(lines, chosen)[lines] <= np.maximum(own[lines] / 3, 1)
+        for lines, own in zip(suspects[:2], counts, strict=True)
+    )
+    return rows & cols

@@ -1,0 +1,127 @@
+"""Wild values are set aside, and nothing else is."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import pymc_complete as mc
+from pymc_complete.data.bulk import Bulk
+from tests.solvers.bayes.support import cells_of, chosen_ratings, with_wild
+from tests.support import error, held_out_error, ignore_data_warnings, matrix, refuse_warnings, sampled, whole
+
+KINDS = {
+    "shifted": lambda rng, values: values + rng.choice([-3, 3], len(values)),
+    "uniform": lambda rng, values: rng.uniform(-10, 10, len(values)),
+    "a code": lambda rng, values: 99,
+    "huge": lambda rng, values: 1e30 * rng.random(len(values)),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("shape", [(200, 150), (40, 700)], ids=str)
+def test_wild_values_leave_the_error_as_it_was(shape, kind):
+    train, test = sampled(*shape, 3, oversampling=5, noise=0.1)
+    spoilt, planted = with_wild(train, KINDS[kind])
+    with pytest.warns(
+        mc.DataWarning, match=r"set aside \d+ wild values, such as .* at \(row \d+, column \d+\)"
+    ):
+        model = mc.fit(spoilt)
+    assert held_out_error(model, test) < 1.3 * held_out_error(mc.fit(train), test)
+    found = model.outliers
+    assert cells_of(found) <= planted and len(found) > 0.8 * len(planted)
+    assert_array_equal(found.values, spoilt.to_dense()[found.rows, found.cols])
+    mean, std = model.predict(test.rows, test.cols, return_std=True)
+    assert 0.1 < np.median(std) < 0.13 and np.isfinite(mean).all()
+
+
+@ignore_data_warnings
+def test_an_exact_matrix_is_recovered_all_the_same_but_not_without_the_option():
+    train, test = sampled(150, 150, 3, oversampling=6)
+    spoilt, planted = with_wild(train, KINDS["shifted"])
+    model, plain = mc.fit(spoilt), mc.fit(spoilt, solver=mc.Bayes(robust=False))
+    assert cells_of(model.outliers) == planted and held_out_error(model, test) < 1e-3
+    assert not len(plain.outliers) and held_out_error(plain, test) > 0.03
+
+
+def clean_matrices():
+    rng, shape = np.random.default_rng(0), (200, 90)
+    signal, noise = matrix(shape)[1], rng.normal(size=shape)
+    skewed = rng.lognormal(size=(200, 2)) @ rng.lognormal(size=(2, 90))
+    stars = np.clip(np.round(5.5 + 0.5 * signal), 1, 5)
+    stars[rng.random(shape) < 0.003] = 1
+    slider = np.clip(signal + 0.02 * noise, -1.2, 1.2)
+    slider[rng.random(shape) < 0.003] = -1.2
+    return {
+        "noisy lines": signal + 0.1 * noise * rng.lognormal(0, 0.8, (200, 1)) * rng.lognormal(0, 0.8, 90),
+        "long tails": signal + 0.2 * rng.laplace(size=shape),
+        "skewed and exact": skewed,
+        "skewed": skewed + 0.1 * noise,
+        "counts": rng.poisson(np.exp(0.7 * signal + 1)),
+        "a column in other units": (signal + 0.1 * noise) * np.where(np.arange(90) == 7, 300, 1),
+        "stars": stars,
+        "slider": slider,
+    }
+
+
+@refuse_warnings
+@pytest.mark.parametrize("name", clean_matrices())
+def test_nothing_is_set_aside_from_clean_or_bounded_data(name):
+    X = clean_matrices()[name]
+    assert not len(mc.fit(np.where(np.random.default_rng(1).random(X.shape) < 0.5, X, np.nan)).outliers)
+
+
+@ignore_data_warnings
+def test_values_off_a_rating_scale_are_set_aside():
+    spoilt, planted = with_wild(chosen_ratings()[0], lambda rng, values: 11 * values + 33, share=0.005)
+    assert cells_of(mc.fit(spoilt).outliers) == planted
+
+
+@pytest.mark.parametrize(
+    ("levels", "shares", "inside", "outside"),
+    [
+        ([1, 2, 3, 4, 5, 99], [1, 1, 1, 5, 90, 2], [1, 5], [99, -9]),
+        ([0, 1], [99, 1], [0, 1], [9]),
+        ([1], [1], [1], [9]),
+    ],
+)
+def test_a_scale_holds_its_rare_levels_but_no_code(levels, shares, inside, outside):
+    bulk = Bulk.of(np.repeat(np.array(levels, float), 10 * np.array(shares)))
+    assert bulk.is_on_scale(np.array(inside)).all() and not bulk.is_on_scale(np.array(outside)).any()
+
+
+@pytest.fixture
+def spoilt(data_warnings_ignored):
+    X, truth = matrix((120, 80), noise=0.1)
+    X[4, 7] = truth[4, 7] + 5
+    return X, truth, mc.fit(X)
+
+
+def test_an_outlier_is_still_known_and_can_be_put_right(spoilt):
+    _, truth, model = spoilt
+    assert cells_of(model.outliers) == {(4, 7)} and 7 not in model.recommend([4], 80).cols
+    model.update(mc.Entries([9], [9], [truth[9, 9]]))
+    assert cells_of(model.outliers) == {(4, 7)}
+    model.update(mc.Entries([4], [7], [truth[4, 7]]))
+    assert not len(model.outliers) and abs(model.predict(4, 7) - truth[4, 7]) < 0.1
+
+
+@pytest.mark.parametrize("n_new", [1, 500])
+def test_an_update_sets_aside_new_wild_values(spoilt, n_new):
+    X, truth, model = spoilt
+    rows, cols = (places[:n_new] for places in np.nonzero(np.isnan(X)))
+    values = truth[rows, cols] + 2 * (np.arange(n_new) == 0)
+    with pytest.warns(mc.DataWarning, match="set aside 2 wild values"):
+        model.update(mc.Entries(rows, cols, values))
+    assert cells_of(model.outliers) == {(4, 7), (rows[0], cols[0])}
+
+
+@pytest.mark.parametrize("size", [3, 1e9])
+def test_fold_in_sets_aside_wild_values_but_keeps_a_noisy_row(spoilt, size):
+    X, truth, model = spoilt
+    new = X[10:13].copy()
+    new[0, [2, 5]] = truth[10, [2, 5]] + size
+    new[2] += np.random.default_rng(0).normal(size=80)
+    with pytest.warns(mc.DataWarning, match="set aside 2 wild values"):
+        folded = model.fold_in(new)
+    assert cells_of(folded.outliers) == {(0, 2), (0, 5)} and np.abs(whole(folded)[0] - truth[10]).max() < 0.2
+    assert error(model.fold_in(X[10:13]), truth[10:13]) < 0.06 and not len(model.fold_in(X[10:13]).outliers)
