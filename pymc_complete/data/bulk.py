@@ -25,7 +25,7 @@ class Bulk(NamedTuple):
         steps = np.diff(levels[(low <= levels) & (levels <= high)])
         others = np.abs(levels[levels != centre] - centre)
         step = float(np.median(steps) if len(steps) else others.min() if len(others) else abs(centre))
-        for level in sorted(levels, key=lambda level: abs(level - centre)):
+        for level in sorted(levels.tolist(), key=lambda level: abs(level - centre)):
             if (reach := max(high - low, 4 * step)) >= low - level and level - high <= reach:
                 low, high = min(low, level), max(high, level)
         reach = max(high - low, 4 * step) / 2

@@ -58,7 +58,7 @@ def test_a_feature_file_predicts_films_that_nobody_rated(run, ratings, name):
     [
         (FILMS.iloc[[0, 1, 2, 1]], "line 5, column 1 ('movieId'): the id '1001' is also in line 3"),
         (FILMS.assign(movieId=FILMS.movieId + 500), "no column holds the column ids, such as '1000'"),
-        (FILMS[["movieId"]], "no column of features"),
+        (FILMS[["movieId"]].assign(tags=None), "no column of features"),
         (
             FILMS.assign(movieId=FILMS.movieId.astype(str).replace("1003", "")),
             "line 5, column 1 ('movieId'): the id is blank",

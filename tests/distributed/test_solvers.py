@@ -1,6 +1,7 @@
 """A distributed fit against the local one."""
 
 import os
+import shutil
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ import pymc_complete as mc
 from pymc_complete.datasets import load_jester, make_low_rank, relative_error, rmse, split_per_user
 from pymc_complete.distributed import fit
 from tests.distributed.support import frame_of, predictions, records
+from tests.released import test_version_1_files as released
+from tests.solvers.bayes.support import cells_of, with_wild
+from tests.support import ignore_data_warnings
 
 
 def transposed(entries):
@@ -119,3 +123,35 @@ def test_held_out_error_on_jester_is_within_a_percent_of_the_local(client, jeste
     local = mc.fit(train, rank, solver, max_iter=passes)
     errors = [rmse(test.values, predictions(one, test)) for one in (model, local)]
     assert errors[0] == pytest.approx(errors[1], rel=0.01)
+
+
+@ignore_data_warnings
+@pytest.mark.parametrize("wide", [False, True])
+def test_wild_values_are_set_aside_as_on_one_machine(client, noisy, wide, tmp_path):
+    train, test = map(transposed, noisy) if wide else noisy
+    train, planted = with_wild(train, lambda rng, values: values + rng.choice([8, 1e6], len(values)))
+    options = {"rank": 3, "client": client, "bands": 2, "checkpoint": tmp_path / "model", "max_iter": 20}
+    model = fit(frame_of(train), **options)
+    assert cells_of(model.outliers) == planted and rmse(test.values, predictions(model, test)) < 0.06
+    if wide:
+        assert cells_of(fit(frame_of(train), **options | {"max_iter": 21}).outliers) == planted
+
+
+def test_what_a_cluster_cannot_do_is_refused(client, noisy):
+    with pytest.raises(ValueError, match="col_features do not work on a cluster"):
+        fit(frame_of(noisy[0]), client=client, col_features=np.ones(70))
+    model = fit(frame_of(noisy[0]), client=client, bands=1, max_iter=0)
+    with pytest.raises(ValueError, match=r"use model\.fold_in"):
+        model.recommend(order="interest", skip_known=False)
+    assert len(model.fold_in(noisy[0]).recommend([0], 3, order="interest").cols) == 3
+
+
+def test_a_checkpoint_of_format_1_goes_on_with_the_model_that_it_had(client, tmp_path):
+    path = shutil.copy(released.path_of("bayes"), tmp_path)
+    frame = frame_of(released.as_input("bayes", released.ratings()[0]))
+    options = {"client": client, "bands": 1, "checkpoint": path, "random_state": None, "tol": 0}
+    passes = mc.load(path).n_iter + 1
+    model = fit(frame, max_iter=passes, **options)
+    assert (model.n_iter, model.solver) == (passes, mc.Bayes(pattern=False, robust=False))
+    with pytest.raises(ValueError, match="another solver"):
+        fit(frame, **options)

@@ -12,6 +12,7 @@ from pymc_complete.solvers.protocols import TallSide
 
 _NARROWEST = 1e-4  # Of the noise. Dead directions would shrink until the prior could not be inverted.
 _ROUNDS = 10
+_PATIENCE, _REST = 4, 7  # Sweeps: in which a pattern may say nothing of a side, and which then do without it.
 
 
 class Priors:
@@ -25,6 +26,7 @@ class Priors:
     ) -> None:
         self.second_moments, self.regressions = second_moments, regressions or [None, None]
         self.warm: list[FeaturePrior | None] = [None, None]
+        self._rests = [0, 0]
 
     def natural(self, layout: MomentLayout, side: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The natural parameters, and what a line's features are multiplied by to shift them."""
@@ -40,8 +42,13 @@ class Priors:
 
     def regress(self, part: TallSide | ShortSide, noise: float, *, to_the_end: bool = False) -> None:
         """Refit the prior of a side that has features. Its ridges take one step, or go `to_the_end`."""
-        if (regression := self.regressions[part.side]) is not None:
-            self.warm[part.side] = self._regressed(regression, part, noise, _ROUNDS if to_the_end else 1)
+        side = part.side
+        self._rests[side] -= 1
+        if (regression := self.regressions[side]) is None or self._rests[side] >= 0:
+            return
+        self.warm[side] = self._regressed(regression, part, noise, _ROUNDS if to_the_end else 1)
+        if regression.idle_fits > _PATIENCE and not part.design.given.shape[1]:
+            self.warm[side], self._rests[side] = None, _REST
 
     def cold(self, part: TallSide | ShortSide, groups: np.ndarray, noise: float) -> FeaturePrior | None:
         """From the user's features alone, which are in these groups."""

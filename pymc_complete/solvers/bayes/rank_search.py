@@ -19,6 +19,7 @@ _SPARE = 4
 _SHELTERED = 2  # Directions, at the least.
 _PROGRESS = 0.5  # The noise must have fallen so far for another shelter.
 _UNEXPLAINED = 0.25  # Of the values' variance. With more noise than that, the rank so far says little.
+_KURTOSIS = (4.5, 3.4)  # Below that and above. Many missing directions look more like noise than a few.
 _LEAST_LINES, _AS_GOOD_AS_EXACT = 50, 1e-8
 _RETRY = 0.1  # Once the noise has fallen this far, directions that it hid may show.
 
@@ -37,7 +38,8 @@ class RankSearch:
             False,
             math.inf,
         )  # Whether the next do so for long; when some did.
-        self.was_thin = self._has_sheltered = False  # When the fit last settled; ever.
+        self.was_thin = False  # When the fit last settled.
+        self._has_sheltered = self._is_in_doubt = False
 
     def start(self, rank: int | None) -> None:
         """From nothing, or from factors of this rank."""
@@ -74,9 +76,16 @@ class RankSearch:
         elif alive < self.cap and noise < _RETRY * self._tried_noise:
             self.next_rank = min(self.cap, max(rank + 1, 2 * alive + 6))
 
-    def shelter(self, rank: int, noise: float) -> None:
-        """Before a thin fit ends: what looks like noise may be directions that died too young."""
-        if rank < self.cap and noise < _PROGRESS * self._sheltered_noise and self._is_thin(rank, noise):
+    def shelter(self, rank: int, noise: float, residuals: np.ndarray) -> None:
+        """Before a thin fit ends: what looks like noise may be directions that died too young.
+
+        Those would leave products of normal numbers in the residuals, whose tails are heavier than noise's.
+        """
+        is_heavy = np.mean(residuals**4) > _KURTOSIS[noise > _UNEXPLAINED] * np.mean(residuals**2) ** 2
+        is_heavy |= self._has_sheltered and noise > _UNEXPLAINED
+        is_thin = self._is_near_exact(rank, noise) if self._has_sheltered else self._is_thin(rank, noise)
+        self._is_in_doubt = bool(is_heavy and is_thin and rank < self.cap)
+        if self._is_in_doubt and noise < _PROGRESS * self._sheltered_noise:
             self.shelters, self._has_sheltered, self._sheltered_noise = True, True, noise
             self.next_rank = min(self.cap, max(rank + _SHELTERED, int(self._exact_rank())))
 
@@ -84,13 +93,8 @@ class RankSearch:
         """About the mean squared error in the gaps, where a thin fit's own residuals would flatter it."""
         return noise / max(1 - (sum(self._n_lines) - rank) * rank / self._n_known, 0.05)
 
-    def warn_if_thin(self, rank: int, noise: float) -> None:
-        if (
-            self._has_sheltered
-            and rank < self.cap
-            and noise > _AS_GOOD_AS_EXACT
-            and self._is_near_exact(rank, noise)
-        ):
+    def warn_if_in_doubt(self, rank: int, noise: float) -> None:
+        if self._is_in_doubt and self._has_sheltered and noise > _AS_GOOD_AS_EXACT:
             warn(
                 f"the fit ended at rank {rank} with noise of {math.sqrt(noise):.2g} times the values' "
                 f"standard deviation, but {self._n_known} entries are too few to tell noise from further "

@@ -16,6 +16,7 @@ from pymc_complete.data.factors import add_jitter, nearest_definite
 from pymc_complete.solvers.posterior import FeaturePrior
 
 _CHUNK = 2048
+_CHANCE = 20.0  # Of a chi-squared, beyond twice its degrees of freedom.
 _LEAST_RIDGE, _MOST_RIDGE = 1e-6, 1e3  # For each line: of a feature of size 1, and of the group's variance.
 
 
@@ -65,6 +66,7 @@ class Regression:
     def __init__(self, groups: np.ndarray, side: int) -> None:
         self.groups, self.side = groups, side
         self.ridges: np.ndarray | None = None
+        self.idle_fits = 0  # The latest fits in a row that explained little more than chance would.
 
     def fit(self, gram: np.ndarray, covariance: np.ndarray, least: float, rounds: int = 1) -> FeaturePrior:
         """From `Design.gram`, of which it uses the leading features, and the mean posterior covariance."""
@@ -91,6 +93,8 @@ class Regression:
             sizes = np.bincount(groups, np.sum(slopes[:, free] @ precision * slopes[:, free], axis=1))
             ridges = determined / (n_lines * np.maximum(sizes, 1e-100))
             ridges = ridges.clip(_LEAST_RIDGE, _MOST_RIDGE * variances + _LEAST_RIDGE)
+        is_idle = n_lines * np.vdot(precision, (cross.T @ slopes)[inner]) < 2 * determined.sum() + _CHANCE
+        self.idle_fits = self.idle_fits + 1 if is_idle else 0
         self.ridges, intercept = ridges, mean[p:] - mean[:p] @ slopes
         second_moment = np.outer(intercept, intercept)
         second_moment[inner] += left

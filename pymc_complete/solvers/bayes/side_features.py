@@ -8,6 +8,8 @@ from pymc_complete.solvers.bayes.short_side import ShortSide
 from pymc_complete.solvers.pattern import Pattern, decompose
 from pymc_complete.solvers.protocols import TallSide
 
+_LEAST_LINES = 64  # For the pattern alone to repay a regression.
+
 
 class SideFeatures:
     def __init__(self, given: tuple[Features | None, Features | None], uses_pattern: bool, seed: int) -> None:
@@ -23,6 +25,8 @@ class SideFeatures:
         regressions: list[Regression | None] = [None, None]
         for part in tall, short:
             given, groups = self._given[part.side], self.given_groups(part.side)
+            if given is None and np.count_nonzero(part.counts) < _LEAST_LINES:
+                continue
             if self.pattern:
                 groups = np.append(groups, groups.max(initial=-1) + 1 + self.pattern.groups)
             if len(groups):

@@ -133,7 +133,7 @@ class Variational:
             self._keep(maps, min(self.search.cap, max(1, count_alive(strengths))))
             tall.sweep(self._inputs(0.0), None)
             if self.converged():
-                self.search.warn_if_thin(short.layout.rank, self.noise.variance)
+                self.search.warn_if_in_doubt(short.layout.rank, self.noise.variance)
         rows, cols = (
             SidePosterior(
                 second_moment=self.priors.second_moments[part.side],
@@ -190,7 +190,7 @@ class Variational:
         ):
             self._screen(has_settled=self.converged())
         if self.converged():
-            self.search.shelter(max(1, self._alive()), noise)
+            self.search.shelter(max(1, self._alive()), noise, self.residuals.astype(np.float64))
 
     def _resize(self, rank: int) -> None:
         """Keep the directions that are alive, up to `rank`, and fill up with new ones."""

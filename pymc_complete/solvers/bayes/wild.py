@@ -27,6 +27,7 @@ _LEAST_ENTRIES = 30
 _MOST_CHANGES = 25
 # In spreads of the values:
 _REMOTE = 15.0  # Such a value would spoil the start, so it waits outside.
+_ORDINARY = 2.0  # A value beyond that takes more of the blame for its line's residuals.
 _LEAST_ALARM, _LEAST_WILD = 0.5, 0.01  # A smaller residual raises no alarm, and is never wild.
 # In typical residuals, and then in multiples of that limit:
 _LIMIT = 6.0  # More, where so many entries would pass it by chance.
@@ -107,7 +108,9 @@ class Screen:
             return True
         added = np.zeros(len(ratios), dtype=bool)
         if may_add and self.is_alert:
-            blame = np.log(suspects.sizes) + np.log(np.maximum(np.abs(suspects.values - centre), spread))
+            blame = np.log(suspects.sizes) + np.log(
+                np.maximum(np.abs(suspects.values - centre), _ORDINARY * spread)
+            )
             worst = _worst(suspects, np.where(was_aside, -np.inf, blame), counts, rank)
             added = ~was_aside & np.where(was_cleared, ratios > _FAR, worst)
             added &= _has_room(suspects, added | was_aside, self._counts(self.whole))
@@ -116,7 +119,9 @@ class Screen:
         # The tail of the noise crowds just past the limit, whereas wild values stand apart.
         past = ratios[was_aside & (ratios > 1)]
         stand_apart = len(past) and np.median(past) > _APART
-        return self._set_aside(suspects.take(was_aside & (ratios > (1 if stand_apart else _FAR))))
+        is_wild = ratios > (1 if stand_apart else _FAR)
+        self._cleared = np.union1d(self._cleared, suspects.cells()[was_aside & ~is_wild])
+        return self._set_aside(suspects.take(was_aside & is_wild))
 
     def outliers(self) -> CompressedMatrix:
         rows, cols, values, _ = self.aside
@@ -154,8 +159,7 @@ class Screen:
         old, new = self.aside.cells(), wild.cells()
         if np.array_equal(old, new) or 3 * len(new) > self.whole.summary.n_known:
             return False
-        self._cleared, self.aside = np.union1d(self._cleared, np.setdiff1d(old, new)), wild
-        self._changes += 1
+        self.aside, self._changes = wild, self._changes + 1
         self.problem = self.whole.without(wild.rows, wild.cols) if len(new) else self.whole
         return True
 

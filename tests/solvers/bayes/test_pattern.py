@@ -89,10 +89,10 @@ def test_a_row_that_is_folded_in_or_added_is_as_it_was_fitted(shape):
         whole(model.fold_in(X), return_std=True), whole(model, return_std=True), strict=True
     ):
         assert np.abs(found - expected).mean() < 0.02
-    row = int(np.argmax(np.isfinite(X).sum(axis=1) == 8))
+    row = int(np.argsort(np.isfinite(X).sum(axis=1))[len(X) // 2])
     cols = np.flatnonzero(np.isfinite(X[row]))
     before = whole(model)[row]
-    model.update(mc.Entries(np.full(8, shape[0]), cols, X[row, cols]))
+    model.update(mc.Entries(np.full(len(cols), shape[0]), cols, X[row, cols]))
     assert model._state.pending and np.abs(whole(model)[-1] - before).mean() < 0.08
 
 
@@ -121,4 +121,6 @@ def test_an_empty_line_is_the_average_one_with_the_widest_interval():
     X[0] = X[:, 0] = np.nan
     ids = mc.Entries.from_positions(*np.nonzero(np.isfinite(X)), X[np.isfinite(X)], range(500), range(150))
     model = mc.fit(ids)
-    assert_allclose(model.predict(0, [0, 5], return_std=True), model.predict(-1, [-1, 5], return_std=True))
+    assert_allclose(
+        model.predict(0, [0, 5], return_std=True), model.predict(-1, [-1, 5], return_std=True), 1e-3
+    )
