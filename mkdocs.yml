@@ -19,6 +19,7 @@ nav:
       - Filling a table: docs/tables.md
       - Fitting a matrix: docs/library.md
       - Model: docs/model.md
+      - Side features: docs/features.md
       - Command line: docs/command-line.md
       - Cluster: docs/distributed.md
       - Data sets: docs/datasets.md

@@ -1,6 +1,7 @@
 """Compare our defaults with tuned peers on ratings.
 
 The peers use the settings that `python -m tools.tune` kept, refitted on all the training ratings.
+myFM learns its own priors.
 Every library's predictions are clipped to the rating scale.
 """
 
@@ -10,6 +11,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -19,14 +21,16 @@ from pymc_complete._utils.console import at_least, check_writable
 from pymc_complete.datasets import nmae, rmse
 from tools import data, machine, records
 from tools.command import exit_status, known_names, require_peers
-from tools.peers import PEERS
+from tools.peers import PEERS, Fit
+from tools.record_peers import genres_and_years, myfm
 from tools.scores import coverage, markdown
-from tools.timing import stopwatch
+from tools.timing import in_turn, stopwatch
 from tools.tune import tuned
 
 Result = dict[str, Any]
 
-_RIVALS = ("libmf", "cmfrec", "surprise-svd", "surprise-knn")
+_RIVALS = ("libmf", "cmfrec", "surprise-svd", "surprise-knn", "myfm")
+_MYFM = {"rank": 32, "draws": 200}
 _COLUMNS = [
     ("data", "data", ""),
     ("method", "method", ""),
@@ -46,26 +50,47 @@ def on_ratings(name: str, rivals: Sequence[str], threads: int) -> Iterator[Resul
         clipped = predicted.clip(low, high)
         return {"rmse": rmse(test.values, clipped), "nmae": nmae(test.values, clipped, high - low)}
 
-    seconds, model = stopwatch(partial(mc.fit, train.tocsr(), n_threads=threads), threads)
-    predicted, std = model.predict(test.rows, test.cols, return_std=True, unknown="ignore")
-    found = {"rank": model.rank, "passes": model.n_iter, "coverage": coverage(test.values, predicted, std)}
-    yield {"method": "mc.fit", "seconds": seconds, **errors(predicted), **found}
-    for rival in rivals:
-        settings = tuned(name, rival)
-        seconds, predict = stopwatch(PEERS[rival](train, threads=threads, **settings), threads)
-        yield {
-            "method": rival,
+    films = data.film_features() if name == "movielens" else None
+    ours: dict[str, Any] = {
+        "mc.fit": {},
+        "mc.fit, no pattern": {"solver": mc.Bayes(pattern=False, robust=False)},
+    }
+    if films is not None:
+        ours["mc.fit, genres and year"] = {"col_features": films}
+    fits = [
+        (partial(mc.fit, train.tocsr(), n_threads=threads, **options), threads) for options in ours.values()
+    ]
+    for method, seconds, model in zip(ours, *in_turn(fits, 3), strict=True):
+        predicted, std = model.predict(test.rows, test.cols, return_std=True, unknown="ignore")
+        found = {
+            "rank": model.rank,
+            "passes": model.n_iter,
+            "coverage": coverage(test.values, predicted, std),
+        }
+        yield {"method": method, "seconds": median(seconds), **errors(predicted), **found}
+
+    def of_rival(method: str, fit: Fit, settings: dict[str, Any]) -> Result:
+        seconds, predict = stopwatch(fit, threads)
+        return {
+            "method": method,
             "seconds": seconds,
             **errors(predict(test.rows, test.cols)),
             "settings": settings,
         }
 
+    for rival in rivals:
+        settings = _MYFM if rival == "myfm" else tuned(name, rival)
+        yield of_rival(rival, (PEERS | {"myfm": myfm})[rival](train, threads=threads, **settings), settings)
+        if rival == "myfm" and films is not None:
+            fit = myfm(train, threads=threads, col_features=genres_and_years(films), **settings)
+            yield of_rival("myfm, genres and year", fit, settings)
+
 
 def _measure(arguments: argparse.Namespace) -> dict[str, Result]:
     names = arguments.names or list(data.SCALES)
-    rivals = () if arguments.no_peers else _RIVALS
+    rivals = () if arguments.no_peers else arguments.peers
     if rivals:
-        require_peers()
+        require_peers({name.partition("-")[0] for name in rivals})
     warnings.simplefilter("ignore", mc.DataWarning)
     setting, results = f"{machine.describe()}; threads: {arguments.threads}", {}
     for name in names:
@@ -93,6 +118,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add, names = parser.add_argument, list(data.SCALES)
     add("names", nargs="*", type=known_names(names), metavar="NAME", help=f"default: {' '.join(names)}")
     add("--threads", type=at_least(1), default=2, metavar="N", help="default: 2")
+    add("--peers", nargs="+", choices=_RIVALS, default=_RIVALS, help="default: all")
     add("--no-peers", action="store_true", help="fit our side alone")
     add("--json", type=Path, metavar="FILE", help="merge the results into this file, and show all of it")
     add("--show", action="store_true", help="run nothing: only show the results in --json")

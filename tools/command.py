@@ -17,8 +17,8 @@ def known_names(names: Collection[str]) -> Callable[[str], str]:
     return parse
 
 
-def require_peers() -> None:
-    if missing := [name for name in ("libmf", "cmfrec", "surprise") if find_spec(name) is None]:
+def require_peers(modules: Collection[str] = ("libmf", "cmfrec", "surprise")) -> None:
+    if missing := [name for name in modules if find_spec(name) is None]:
         raise ImportError(
             f"{', '.join(missing)} not installed: run tools/install_peers.sh, or pass --no-peers"
         )

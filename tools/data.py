@@ -48,13 +48,26 @@ def ratings(name: str) -> Split:
     return hold_out(name, Entries.from_matrix(load_jester(int(name.removeprefix("jester-")))), seed=0)
 
 
-def _movielens() -> Entries:
-    file = Path(os.environ.get("PYMC_COMPLETE_DATA", "."), "ml-latest-small", "ratings.csv")
+def film_features() -> Any:
+    """The title, which ends in the year, and the genres of each column of "movielens"."""
+    import pandas as pd
+
+    films = np.unique(pd.read_csv(_movielens_file("ratings.csv"))["movieId"])
+    return pd.read_csv(_movielens_file("movies.csv"), index_col="movieId").loc[films].reset_index(drop=True)
+
+
+def _movielens_file(name: str) -> Path:
+    file = Path(os.environ.get("PYMC_COMPLETE_DATA", "."), "ml-latest-small", name)
     if not file.is_file():
         raise FileNotFoundError(
             f"{file} does not exist: unpack ml-latest-small.zip, from grouplens.org/datasets/movielens, "
             "in the folder that PYMC_COMPLETE_DATA names"
         )
+    return file
+
+
+def _movielens() -> Entries:
+    file = _movielens_file("ratings.csv")
     users, films, values = np.loadtxt(file, delimiter=",", skiprows=1, usecols=(0, 1, 2), unpack=True)
     rows, cols = (np.unique(ids, return_inverse=True)[1] for ids in (users, films))
     return Entries(rows, cols, values, (int(rows.max()) + 1, int(cols.max()) + 1))

@@ -3,6 +3,7 @@
 import contextlib
 import io
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -40,6 +41,12 @@ def myfm(
         )
 
     return fit
+
+
+def genres_and_years(films: Any) -> sparse.csr_array:
+    """A mark for each genre and for each five years."""
+    periods = (films["title"].str.extract(r"\((\d{4})\)\s*$")[0].astype(float) // 5).astype(str)
+    return sparse.csr_array(np.hstack([films["genres"].str.get_dummies(), periods.str.get_dummies()]))
 
 
 def ease(train: Entries, *, threads: int, ridge: float) -> Callable[[], Scores]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 _TIED = 0.02  # The share of the values that makes one of them a level of a scale.
+_ABRUPT = 2.6  # Spreads.
 
 
 class Bulk(NamedTuple):
@@ -34,3 +35,9 @@ class Bulk(NamedTuple):
     def is_on_scale(self, values: np.ndarray) -> np.ndarray:
         low, high = self.scale_range or (np.inf, -np.inf)
         return (low <= values) & (values <= high)
+
+    def is_bounded(self, extremes: tuple[float, ...]) -> bool:
+        """Whether the values lie on a scale, or end too abruptly to be sums of products."""
+        return self.scale_range is not None or all(
+            abs(end - self.centre) < _ABRUPT * self.spread for end in extremes
+        )

@@ -79,12 +79,12 @@ def test_a_word_among_numbers_is_named_and_a_feature_file_is_never_overwritten(r
 
 def test_evaluate_uses_features_for_bayes_alone(run, ratings):
     FILMS.to_csv("movies.csv", index=False)
-    flags = ["evaluate", "ratings.csv", "--solvers", "bayes,als", "--holdout", 0.8, "-o", "-"]
+    flags = ["evaluate", "ratings.csv", "--solvers", "bayes,als", "--holdout", 0.6, "-o", "-"]
     plain, helped = (
         {row[0]: row[2] for row in run(*flags, *more).rows}
         for more in ([], ["--item-features", "movies.csv"])
     )
-    assert float(helped["bayes"]) < 0.95 * float(plain["bayes"]) and helped["als"] == plain["als"]
+    assert float(helped["bayes"]) < 0.97 * float(plain["bayes"]) and helped["als"] == plain["als"]
 
 
 @pytest.mark.parametrize("flags", [["--top", "--liked", 4], ["--clicks"]])

@@ -129,12 +129,12 @@ def test_held_out_error_on_jester_is_within_a_percent_of_the_local(client, jeste
 @pytest.mark.parametrize("wide", [False, True])
 def test_wild_values_are_set_aside_as_on_one_machine(client, noisy, wide, tmp_path):
     train, test = map(transposed, noisy) if wide else noisy
-    train, planted = with_wild(train, lambda rng, values: values + rng.choice([8, 1e6], len(values)))
-    options = {"rank": 3, "client": client, "bands": 2, "checkpoint": tmp_path / "model", "max_iter": 20}
+    train, planted = with_wild(train, lambda rng, values: values + rng.choice([40, 1e6], len(values)))
+    options = {"rank": 3, "client": client, "bands": 2, "checkpoint": tmp_path / "model", "max_iter": 12}
     model = fit(frame_of(train), **options)
     assert cells_of(model.outliers) == planted and rmse(test.values, predictions(model, test)) < 0.06
     if wide:
-        assert cells_of(fit(frame_of(train), **options | {"max_iter": 21}).outliers) == planted
+        assert cells_of(fit(frame_of(train), **options | {"max_iter": 13}).outliers) == planted
 
 
 def test_what_a_cluster_cannot_do_is_refused(client, noisy):

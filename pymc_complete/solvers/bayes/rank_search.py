@@ -9,6 +9,7 @@ import numpy as np
 
 from pymc_complete._utils.warn import warn
 from pymc_complete.data.summary import Summary
+from pymc_complete.solvers.bayes.thinness import Thinness
 
 LARGEST_RANK = 126
 FIRST_RANK = 30  # With the two biases, a row then fills whole cache lines.
@@ -18,9 +19,7 @@ _NOISE_ALONE, _GAP = 0.06, 100.0  # After Scaled-SGD: the strength that noise le
 _SPARE = 4
 _SHELTERED = 2  # Directions, at the least.
 _PROGRESS = 0.5  # The noise must have fallen so far for another shelter.
-_UNEXPLAINED = 0.25  # Of the values' variance. With more noise than that, the rank so far says little.
-_KURTOSIS = (4.5, 3.4)  # Below that and above. Many missing directions look more like noise than a few.
-_LEAST_LINES, _AS_GOOD_AS_EXACT = 50, 1e-8
+_AS_GOOD_AS_EXACT = 1e-8
 _RETRY = 0.1  # Once the noise has fallen this far, directions that it hid may show.
 
 
@@ -28,7 +27,7 @@ class RankSearch:
     """`next_rank` is the rank that the next sweep should have, or None to stay."""
 
     def __init__(self, summary: Summary, cap: int | None, may_be_exact: bool = False) -> None:
-        self._counts, self._may_be_exact = summary.counts, may_be_exact
+        self.thinness = Thinness(summary, may_be_exact)
         self._n_known = summary.n_known
         self._n_lines = [int(np.count_nonzero(counts)) for counts in summary.counts]
         self.cap = max(1, min(cap or LARGEST_RANK, LARGEST_RANK, min(self._n_lines) - 1))
@@ -68,7 +67,7 @@ class RankSearch:
 
     def reconsider(self, strengths: np.ndarray, noise: float) -> None:
         rank, alive = len(strengths), max(1, count_alive(strengths))
-        self.was_thin = self._is_thin(alive, noise)
+        self.was_thin = self.thinness.can_recover(alive, noise)
         if self._tried_rank <= rank < self.cap and strengths[-1] > _STRONG:
             self.next_rank = min(self.cap, 2 * rank + 2)
         elif alive + 2 <= 0.8 * (rank + 2):  # Enough are dead to repay the change.
@@ -77,50 +76,25 @@ class RankSearch:
             self.next_rank = min(self.cap, max(rank + 1, 2 * alive + 6))
 
     def shelter(self, rank: int, noise: float, residuals: np.ndarray) -> None:
-        """Before a thin fit ends: what looks like noise may be directions that died too young.
-
-        Those would leave products of normal numbers in the residuals, whose tails are heavier than noise's.
-        """
-        is_heavy = np.mean(residuals**4) > _KURTOSIS[noise > _UNEXPLAINED] * np.mean(residuals**2) ** 2
-        is_heavy |= self._has_sheltered and noise > _UNEXPLAINED
-        is_thin = self._is_near_exact(rank, noise) if self._has_sheltered else self._is_thin(rank, noise)
-        self._is_in_doubt = bool(is_heavy and is_thin and rank < self.cap)
-        if self._is_in_doubt and noise < _PROGRESS * self._sheltered_noise:
+        """Before a thin fit ends: what looks like noise may be directions that died too young."""
+        self._is_in_doubt = rank < self.cap and self.thinness.casts_doubt(
+            rank, noise, residuals, self._has_sheltered
+        )
+        if (
+            self._is_in_doubt
+            and noise < _PROGRESS * self._sheltered_noise
+            and self.thinness.can_recover(rank, noise)
+        ):
             self.shelters, self._has_sheltered, self._sheltered_noise = True, True, noise
-            self.next_rank = min(self.cap, max(rank + _SHELTERED, int(self._exact_rank())))
-
-    def unseen_error(self, rank: int, noise: float) -> float:
-        """About the mean squared error in the gaps, where a thin fit's own residuals would flatter it."""
-        return noise / max(1 - (sum(self._n_lines) - rank) * rank / self._n_known, 0.05)
+            self.next_rank = min(self.cap, max(rank + _SHELTERED, int(self.thinness.exact_rank)))
 
     def warn_if_in_doubt(self, rank: int, noise: float) -> None:
-        if self._is_in_doubt and self._has_sheltered and noise > _AS_GOOD_AS_EXACT:
+        if self._is_in_doubt and noise > _AS_GOOD_AS_EXACT:
             warn(
                 f"the fit ended at rank {rank} with noise of {math.sqrt(noise):.2g} times the values' "
                 f"standard deviation, but {self._n_known} entries are too few to tell noise from further "
-                "directions; if the matrix has none, it was not recovered, and needs more known entries"
+                "directions; if the matrix has no noise, it was not recovered, and needs more known entries"
             )
-
-    def _is_thin(self, rank: int, noise: float) -> bool:
-        """Whether a sparse matrix could be exact at a slightly higher rank, and its lines fix this one."""
-        determined = (
-            np.count_nonzero(own > rank) / n for own, n in zip(self._counts, self._n_lines, strict=True)
-        )
-        return (
-            self._may_be_exact
-            and min(self._n_lines) >= _LEAST_LINES
-            and 2 * self._n_known < math.prod(self._n_lines)
-            and self._is_near_exact(rank, noise)
-            and bool(min(determined) > 0.9)
-        )
-
-    def _is_near_exact(self, rank: int, noise: float) -> bool:
-        return self._exact_rank() < (2.5 * rank + 16 * noise + 4 if noise > _UNEXPLAINED else 1.5 * rank + 6)
-
-    def _exact_rank(self) -> float:
-        """The r at which the degrees of freedom, (n + m - r) r, equal the entries."""
-        half = sum(self._n_lines) / 2
-        return half - math.sqrt(max(half**2 - self._n_known, 0))
 
 
 def count_alive(strengths: np.ndarray) -> int:

@@ -63,7 +63,11 @@ class Bayes(Solver):
         problem = screen.problem if screen else problem
         noise, search = (
             Noise(NOISE_DOF[self.noise]),
-            RankSearch(problem.summary, options.rank, self.noise != "column" and bulk.scale_range is None),
+            RankSearch(
+                problem.summary,
+                options.rank,
+                self.noise != "column" and not bulk.is_bounded(problem.summary.extremes),
+            ),
         )
         run = Variational(problem, options, noise=noise, search=search, pattern=self.pattern, screen=screen)
         dtype = options.dtype or np.dtype(np.float32)

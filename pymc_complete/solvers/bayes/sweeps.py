@@ -117,7 +117,9 @@ class Variational:
             noise.learn(totals.error / self.summary.n_known / level)
             self._review()
         if self.search.was_thin and cost.error < _NEARLY_EXACT:
-            unseen = math.inf if was_held else self.search.unseen_error(self._alive(), noise.variance)
+            unseen = (
+                math.inf if was_held else self.search.thinness.unseen_error(self._alive(), noise.variance)
+            )
             return cost._replace(unseen=unseen)
         return cost
 
@@ -190,7 +192,7 @@ class Variational:
         ):
             self._screen(has_settled=self.converged())
         if self.converged():
-            self.search.shelter(max(1, self._alive()), noise, self.residuals.astype(np.float64))
+            self.search.shelter(max(1, self._alive()), noise, self.residuals)
 
     def _resize(self, rank: int) -> None:
         """Keep the directions that are alive, up to `rank`, and fill up with new ones."""
