@@ -81,6 +81,22 @@ class Levels(NamedTuple):
         )
 
 
+class Matrix(NamedTuple):
+    """All the columns of a sparse matrix, as they are."""
+
+    width: int
+
+    def groups(self) -> list[int]:
+        return [0] * self.width
+
+
+Part = Numbers | Levels | Matrix
+
+
+def ends_in_years(cells: np.ndarray) -> bool:
+    return bool(np.isfinite(years(cells)).mean() > 0.5)
+
+
 def years(cells: np.ndarray) -> np.ndarray:
     found = (isinstance(cell, str) and _YEAR.fullmatch(cell) for cell in cells)
     return np.array([float(match[1]) if match else np.nan for match in found])

@@ -11,9 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from pymc_complete._utils.arrays import as_floats
+from pymc_complete._utils.warn import warn
 from pymc_complete.data.dense import is_frame
-from pymc_complete.data.ids import UNKNOWN, IdIndex, is_missing
+from pymc_complete.data.ids import IdIndex, is_missing
 
+MOSTLY = 0.95  # Of a column's filled cells. With so many numbers, its words are taken for gaps.
 _ARGUMENTS = {"row": "row_features", "column": "col_features"}
 
 
@@ -23,6 +25,7 @@ class FeatureTable(NamedTuple):
     axis: IdIndex
     names: tuple[str, ...] | None
     columns: list[np.ndarray] | sparse.csr_array
+    has_unnamed_index: bool = False  # Then its whole numbers may be no ids, but left from reading a file.
 
     @property
     def argument(self) -> str:
@@ -41,6 +44,7 @@ class FeatureTable(NamedTuple):
             table = cls._read(given, what)
             if not table.width:
                 raise ValueError("it has no columns")
+            table._settle_kinds()
             table._check_finite()
         except (TypeError, ValueError) as error:
             raise type(error)(f"{_ARGUMENTS[what]}: {error}") from None
@@ -54,7 +58,12 @@ class FeatureTable(NamedTuple):
             names = tuple(map(str, given.columns))
             if len(set(names)) < len(names):
                 raise ValueError(f"two columns are called {max(names, key=names.count)!r}")
-            return cls(IdIndex.named(what, given.index), names, [_series(one) for _, one in given.items()])
+            return cls(
+                IdIndex.named(what, given.index),
+                names,
+                [_series(one) for _, one in given.items()],
+                given.index.name is None,
+            )
         if sparse.issparse(given) and given.ndim == 2:
             matrix = sparse.csr_array(given, copy=True)
             matrix.data = as_floats(matrix.data).astype(np.float64)
@@ -75,6 +84,28 @@ class FeatureTable(NamedTuple):
     def name(self, column: int) -> str:
         return f"column {column if self.names is None else self.names[column]!r}"
 
+    def _settle_kinds(self) -> None:
+        """As levels, measurements among objects would each be seen once, and dropped."""
+        for k, cells in enumerate(self.columns) if isinstance(self.columns, list) else ():
+            if cells.dtype != object:
+                continue
+            if any(
+                isinstance(cell, list | tuple | np.ndarray) and _has_fractions(cell) for cell in cells[:100]
+            ):
+                raise TypeError(f"its {self.name(k)} holds vectors; give each of their numbers a column")
+            numbers, is_filled = np.array([_number(cell) for cell in cells]), ~_gaps(cells)
+            words = np.flatnonzero(is_filled & np.isnan(numbers))
+            if (
+                _has_fractions(numbers)
+                and len(words) <= max((1 - MOSTLY) * is_filled.sum(), 1) < is_filled.sum() / 2
+            ):
+                self.columns[k] = numbers
+                if len(words):
+                    warn(
+                        f"{self.name(k)} of {self.argument} holds numbers, so {len(words)} cells such as "
+                        f"{cells[words[0]]!r} are taken for gaps"
+                    )
+
     def _check_finite(self) -> None:
         if isinstance(self.columns, list):
             for k, column in enumerate(self.columns):
@@ -87,76 +118,8 @@ class FeatureTable(NamedTuple):
                 f"its row {line} holds {self.columns.data[finite.argmin()]}; only arrays can have gaps"
             )
 
-    def check_side(self, own: IdIndex, other: IdIndex) -> None:
-        """Refuse the features of the columns for the rows, and the other way round."""
-        if (ids := self.axis.ids) is None or own.ids is None or other.ids is None:
-            return
-        shared = [
-            found / (len(ids) + axis.size - found or 1)
-            for axis in (own, other)
-            for found in [_count_found(axis, ids)]
-        ]
-        if shared[0] < 0.7 and shared[1] > 0.9:
-            raise ValueError(
-                f"the ids in {self.argument} are those of the {other.what}s, not the {own.what}s; "
-                f"pass it as {_ARGUMENTS[other.what]}, or --{other.what}-features on the command line"
-            )
-
-    def extend(self, axis: IdIndex, *, may_miss: bool = False) -> IdIndex:
-        """`axis` and the lines that only this table has. With `may_miss`, they may all be new."""
-        what, own = axis.what, self.axis
-        if own.ids is None:
-            if own.size < axis.size or (own.size > axis.size and (axis.ids is not None or not may_miss)):
-                raise ValueError(
-                    f"{self.argument} has {own.size} rows, but there are {axis.size} {what}s; "
-                    f"give it a row for each {what}, in order, or pass a DataFrame indexed by their ids"
-                )
-            return axis if own.size == axis.size else own
-        matched = _count_found(axis, own.ids)
-        if (better := self._column_of_ids(axis, matched, may_miss)) is not None:
-            raise ValueError(
-                f"{self.argument} is matched by its index, but the {what} ids seem to be in its "
-                f"{self.name(better)}; "
-                f"pass it after set_index({(self.names or ())[better]!r}), or drop that column"
-            )
-        try:
-            extended = axis.extended(own)
-        except (TypeError, ValueError) as error:
-            cause = str(error).partition("; ")[0]
-            raise type(error)(f"the index of {self.argument} must hold the {what} ids: {cause}") from None
-        if not matched and axis.size and not may_miss:
-            raise ValueError(
-                f"none of the ids in {self.argument}{f', such as {own.name(0)!r},' if own.size else ''} "
-                f"is among the {what} ids, such as {axis.name(0)!r}"
-            )
-        return extended
-
-    def _column_of_ids(self, axis: IdIndex, matched: int, may_miss: bool) -> int | None:
-        """Where the index only numbers the rows, a column that matches more of the lines."""
-        ids = self.axis.ids
-        if (
-            ids is None
-            or ids.dtype.kind != "i"
-            or (matched == axis.size and not may_miss and axis.ids is None)
-        ):
-            return None
-        for k, column in enumerate(self.columns):
-            with suppress(TypeError, ValueError):
-                named = IdIndex.named(axis.what, column).ids
-                assert named is not None
-                found = _count_found(axis, named)
-                if not np.array_equal(named, ids) and found >= max(
-                    matched, 0.5 * min(axis.size, len(ids)), 5
-                ):
-                    return k
-        return None
-
-
-def _count_found(axis: IdIndex, ids: np.ndarray) -> int:
-    try:
-        return int(np.count_nonzero(axis.place(IdIndex(axis.what, len(ids), ids)) != UNKNOWN))
-    except (TypeError, ValueError):
-        return 0
+    def column(self, k: int) -> np.ndarray:
+        return self.columns[k] if isinstance(self.columns, list) else self.columns[:, [k]].toarray().ravel()
 
 
 def _series(series: Any) -> np.ndarray:
@@ -175,7 +138,22 @@ def _column(cells: np.ndarray) -> np.ndarray:
     if cells.dtype.kind in "fiubc":
         return as_floats(cells).astype(np.float64)
     cells = cells.astype(object)
-    gaps = np.array([not isinstance(cell, Iterable) and bool(is_missing(cell)) for cell in cells], dtype=bool)
+    gaps = _gaps(cells)
     if all(isinstance(cell, Real | Decimal | np.bool_) for cell in cells[~gaps]):
         return np.where(gaps, np.nan, cells).astype(np.float64)
     return cells
+
+
+def _gaps(cells: np.ndarray) -> np.ndarray:
+    return np.array([not isinstance(cell, Iterable) and bool(is_missing(cell)) for cell in cells], dtype=bool)
+
+
+def _number(cell: Any) -> float:
+    with suppress(TypeError, ValueError):
+        if isinstance(cell, str | Real | Decimal):
+            return float(cell)
+    return np.nan
+
+
+def _has_fractions(numbers: Iterable[Any]) -> bool:
+    return any(isinstance(one, float | np.floating) and np.isfinite(one) and one % 1 for one in numbers)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pymc_complete._utils.warn import warn
-from pymc_complete.data.feature_coding import Levels, Numbers, years
+from pymc_complete.data.feature_coding import Levels, Matrix, Numbers, Part, ends_in_years, years
 from pymc_complete.data.feature_table import FeatureTable
 from pymc_complete.data.ids import UNKNOWN, IdIndex
 
@@ -19,17 +19,22 @@ class Coding(NamedTuple):
 
     names: tuple[str, ...] | None
     width: int  # The columns that the user gives.
-    parts: tuple[Numbers | Levels, ...] | None  # None takes a matrix as it is.
+    parts: tuple[Part, ...]
     kept: np.ndarray  # Which of the columns that the parts make are used,
     scales: np.ndarray  # what they are divided by,
     groups: np.ndarray  # and which of them share a ridge.
 
     @classmethod
     def learn(cls, table: FeatureTable) -> "Coding":
-        parts = _parts(table.columns) if isinstance(table.columns, list) else None
+        parts = (
+            _parts(table.columns) if isinstance(table.columns, list) else _sparse_parts(table.columns, table)
+        )
         matrix = abs(_encoded(table, parts)).tocsc()
         matrix.eliminate_zeros()
-        counts = np.diff(matrix.indptr)
+        counts, scales = np.diff(matrix.indptr), np.ones(matrix.shape[1])
+        if isinstance(parts[0], Matrix) and matrix.nnz:
+            scales[: table.width] = matrix[:, : table.width].max(axis=0).toarray().ravel()
+            counts[[part.column for part in parts if isinstance(part, Numbers)]] = 0
         kept = np.flatnonzero(counts > 1)
         if not len(kept):
             warn(f"{table.argument} is of no use: no feature varies, or is shared by two {table.axis.what}s")
@@ -39,11 +44,8 @@ class Coding(NamedTuple):
                 "are used; to choose otherwise, pass fewer, such as their principal components"
             )
             kept = np.sort(np.argsort(-counts, kind="stable")[:MOST_FEATURES])
-        if parts is None:
-            scales, groups = matrix[:, kept].max(axis=0).toarray().ravel(), np.zeros(len(kept), np.intp)
-        else:
-            scales, groups = np.ones(len(kept)), np.unique(_groups(parts)[kept], return_inverse=True)[1]
-        return cls(table.names, table.width, parts, kept, scales, groups)
+        groups = np.unique(_groups(parts)[kept], return_inverse=True)[1]
+        return cls(table.names, table.width, parts, kept, scales[kept], groups)
 
     def encode(self, table: FeatureTable) -> sparse.csr_array:
         matrix = _encoded(self._matched(table), self.parts)[:, self.kept]
@@ -62,16 +64,12 @@ class Coding(NamedTuple):
             raise ValueError(
                 f"{table.argument} has {table.width} columns, but the model was fitted with {self.width}"
             )
-        if not isinstance(columns, list):
-            return table if self.parts is None else table._replace(columns=list(columns.toarray().T))
-        numbers = [part.column for part in self.parts or () if isinstance(part, Numbers) and not part.is_year]
-        for k in range(self.width) if self.parts is None else numbers:
-            if columns[k].dtype == object:
+        numbers = [part.column for part in self.parts if isinstance(part, Numbers) and not part.is_year]
+        for k in range(self.width) if isinstance(self.parts[0], Matrix) else numbers:
+            if isinstance(columns, list) and columns[k].dtype == object:
                 raise TypeError(
                     f"{table.name(k)} of {table.argument} must hold numbers, as it did in the fit"
                 )
-        if self.parts is None:
-            return table._replace(columns=sparse.csr_array(np.nan_to_num(np.column_stack(columns))))
         return table
 
 
@@ -111,29 +109,42 @@ class Features(NamedTuple):
         return self._replace(matrix=matrix).take(places)
 
 
-def _parts(columns: list[np.ndarray]) -> tuple[Numbers | Levels, ...]:
+def _parts(columns: list[np.ndarray]) -> tuple[Part, ...]:
     bends = sum(column.dtype != object for column in columns) <= _MOST_BENT
-    parts: list[Numbers | Levels] = []
+    parts: list[Part] = []
     for k, column in enumerate(columns):
         if column.dtype != object:
             parts.append(Numbers.learn(k, column, bends=bends))
-        elif np.isfinite(found := years(column)).mean() > 0.5:
-            parts.append(Numbers.learn(k, found, bends=True, is_year=True))
+        elif ends_in_years(column):
+            parts.append(Numbers.learn(k, years(column), bends=True, is_year=True))
         else:
             parts.append(Levels.learn(k, column))
     return tuple(parts)
 
 
-def _groups(parts: tuple[Numbers | Levels, ...]) -> np.ndarray:
+def _sparse_parts(matrix: sparse.csr_array, table: FeatureTable) -> tuple[Part, ...]:
+    """A column that is mostly filled, such as a year among marks, is a measurement like any other."""
+    counts = np.bincount(matrix.indices[matrix.data != 0], minlength=table.width)
+    full = np.flatnonzero(2 * counts > matrix.shape[0]).tolist()
+    return Matrix(table.width), *(
+        Numbers.learn(k, table.column(k), bends=len(full) <= _MOST_BENT) for k in full
+    )
+
+
+def _groups(parts: tuple[Part, ...]) -> np.ndarray:
     """Each part has ridges of its own, but many columns of numbers share theirs."""
     apart = sum(isinstance(part, Numbers) for part in parts) <= _MOST_APART
-    firsts = [3 * (1 + k) * (apart or isinstance(part, Levels)) for k, part in enumerate(parts)]
+    firsts = [3 * (1 + k) * (apart or not isinstance(part, Numbers)) for k, part in enumerate(parts)]
     return np.array(
         [first + group for first, part in zip(firsts, parts, strict=True) for group in part.groups()]
     )
 
 
-def _encoded(table: FeatureTable, parts: tuple[Numbers | Levels, ...] | None) -> sparse.csr_array:
-    if parts is None:
-        return sparse.csr_array(table.columns)
-    return sparse.hstack([part.encode(table.columns[part.column]) for part in parts], format="csr")
+def _encoded(table: FeatureTable, parts: tuple[Part, ...]) -> sparse.csr_array:
+    def encoded(part: Part) -> sparse.csr_array:
+        if not isinstance(part, Matrix):
+            return part.encode(table.column(part.column))
+        is_dense = isinstance(table.columns, list)
+        return sparse.csr_array(np.nan_to_num(np.column_stack(table.columns)) if is_dense else table.columns)
+
+    return sparse.hstack([encoded(part) for part in parts], format="csr")

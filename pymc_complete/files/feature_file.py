@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pymc_complete.data.feature_coding import years
-from pymc_complete.data.feature_table import FeatureTable
+from pymc_complete.data.feature_coding import ends_in_years
+from pymc_complete.data.feature_table import MOSTLY, FeatureTable
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.files import limits
 from pymc_complete.files.cells import Column, text_of, trimmed
@@ -17,8 +17,6 @@ from pymc_complete.files.measurements import Measurements
 from pymc_complete.files.names import is_id_name, role_of
 from pymc_complete.files.numbers import WORD, Reading
 from pymc_complete.files.rows import check_short_rows
-
-_MOSTLY = 0.95  # Of a column's filled cells. With so many numbers, its words are taken for gaps.
 
 
 def read_features(grid: Grid, axis: IdIndex) -> tuple[FeatureTable, str]:
@@ -43,7 +41,7 @@ def read_features(grid: Grid, axis: IdIndex) -> tuple[FeatureTable, str]:
     }
     measurements = Measurements(grid, layout, body.lines, numeric, "remove the column")
     columns = {j: _texts(reading) for j, reading in readings.items() if j not in numeric}
-    dated = [j for j, cells in columns.items() if np.isfinite(years(cells)).mean() > 0.5]
+    dated = [j for j, cells in columns.items() if ends_in_years(cells)]
     kinds = {"numbers": list(numeric), "years": dated, "categories": [j for j in columns if j not in dated]}
     columns |= dict(zip(numeric, measurements.values.T, strict=True))
 
@@ -69,16 +67,23 @@ def _layout(grid: Grid, known: set[str]) -> Layout:
 
 
 def _id_column(grid: Grid, layout: Layout, body: Body, axis: IdIndex, known: set[str]) -> int:
-    """The one that is named as such, or else that has the most of the ids."""
+    """Of those with many of the ids: one that is named as such, or the first, or the one with the most."""
     found = [sum(one in known for one in column.as_ids().cells) for column in body.columns[:100]]
     if not any(found):
         raise FileError(
             f"{grid.describe(layout)}: no column holds the {axis.what} ids, such as "
             f"{listed([quoted(str(axis.name(k))) for k in range(min(3, axis.size))])}"
         )
-    roles = [role_of(layout.name(j)) for j in range(len(found))]
-    named = [j for j, role in enumerate(roles) if role == axis.what and 2 * found[j] > max(found)]
-    return max(named or range(len(found)), key=found.__getitem__)
+    likely = [j for j, count in enumerate(found) if 2 * count > max(found)]
+    return min(
+        likely,
+        key=lambda j: (
+            role_of(layout.name(j)) != axis.what,
+            j > 0 and not is_id_name(layout.name(j)),
+            j > 0,
+            -found[j],
+        ),
+    )
 
 
 def _ids(grid: Grid, layout: Layout, body: Body, key: int) -> tuple[np.ndarray, Body]:
@@ -104,7 +109,7 @@ def _holds_numbers(name: str, reading: Reading) -> bool:
     values = reading.with_any_mark()
     numbers = values[np.isfinite(values)]
     is_code = is_id_name(name) and not (numbers % 1).any()
-    return not is_code and len(numbers) >= _MOSTLY * int(np.count_nonzero(~np.isnan(values)))
+    return not is_code and len(numbers) >= MOSTLY * int(np.count_nonzero(~np.isnan(values)))
 
 
 def _without_words(grid: Grid, layout: Layout, body: Body, j: int, reading: Reading) -> Reading:

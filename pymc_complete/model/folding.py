@@ -9,7 +9,7 @@ from pymc_complete.data.entries import Entries
 from pymc_complete.data.factors import Factors
 from pymc_complete.data.feature_table import FeatureTable
 from pymc_complete.data.features import Features
-from pymc_complete.data.ids import UNKNOWN
+from pymc_complete.data.ids import UNKNOWN, IdIndex
 from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.model.side_features import for_fold_in
 from pymc_complete.model.state import State
@@ -36,6 +36,10 @@ def folded_in(state: State, entries: Entries, threads: int, table: FeatureTable 
         )
     warn_of_outliers(folded)
     return folded
+
+
+def without_entries(rows: IdIndex, cols: IdIndex) -> Entries:
+    return Entries._on_axes(rows, cols, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), "error")
 
 
 def check_size(values: np.ndarray, factors: Factors) -> None:

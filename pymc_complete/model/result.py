@@ -15,7 +15,7 @@ from pymc_complete.data.ids import UNKNOWN, as_ids, first_id
 from pymc_complete.kernels.builds import kernels_for, thread_count
 from pymc_complete.kernels.layout import padded
 from pymc_complete.model import online, storage
-from pymc_complete.model.folding import folded_in
+from pymc_complete.model.folding import folded_in, without_entries
 from pymc_complete.model.interest import Interest, has_one_value
 from pymc_complete.model.ranking import Recommendations, top_columns
 from pymc_complete.model.side_features import read_tables
@@ -268,10 +268,15 @@ class Model:
         """A model of the new rows in `X`, fitted against this model's columns, which do not change.
 
         `X` is anything that `fit` takes. Its columns are matched by id where both have ids, else by position.
-        `row_features` are as in `fit`, for a model that was fitted with such.
+        `row_features` are as in `fit`, for a model that was fitted with such. With them, `X` may be None.
         """
         table = read_tables(self.solver, row_features, None)[0]
-        return Model(folded_in(self._state, Entries.from_matrix(X), thread_count(None), table))
+        entries = (
+            without_entries(table.axis, self._state.axes[1])
+            if X is None and table
+            else Entries.from_matrix(X)
+        )
+        return Model(folded_in(self._state, entries, thread_count(None), table))
 
     def update(
         self,

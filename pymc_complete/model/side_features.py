@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from pymc_complete.data.entries import Entries
+from pymc_complete.data.feature_lines import check_side, extended_by
 from pymc_complete.data.feature_table import FeatureTable
 from pymc_complete.data.features import Features
 from pymc_complete.data.ids import IdIndex
+from pymc_complete.kernels.operations import column_counts
 from pymc_complete.model.state import State
 from pymc_complete.solvers import Solver
 
@@ -25,10 +27,11 @@ def read_tables(solver: Solver, row_features: Any, col_features: Any) -> Tables:
 
 def for_fit(entries: Entries, tables: Tables) -> tuple[Entries, BothSides]:
     """The entries, in a matrix that also has the lines which only the tables name."""
-    for table, own, other in zip(tables, _axes(entries), _axes(entries)[::-1], strict=True):
+    axes = list(_axes(entries))
+    for side, table in enumerate(tables):
         if table is not None:
-            table.check_side(own, other)
-    axes = [table.extend(axis) if table else axis for table, axis in zip(tables, _axes(entries), strict=True)]
+            check_side(table, _axes(entries)[side], _axes(entries)[1 - side])
+            axes[side] = extended_by(table, axes[side], _counts(entries, side))
     rows, cols = (table and Features.learn(table, axis) for table, axis in zip(tables, axes, strict=True))
     return Entries._of(axes[0], axes[1], entries.lines.lengthened(axes[0].size)), (rows, cols)
 
@@ -42,7 +45,7 @@ def for_update(
         if newer is not None:
             axes[side] = axes[side].extended(_axes(newer)[side])
         if table is not None:
-            axes[side] = table.extend(axes[side], may_miss=old is not None)
+            axes[side] = extended_by(table, axes[side], None if old else np.ones(axes[side].size))
         features[side] = (
             old.revised(axes[side], table) if old else table and Features.learn(table, axes[side])
         )
@@ -58,7 +61,7 @@ def for_fold_in(
         if table is not None:
             raise ValueError("this model was fitted without row_features, so new rows cannot use any")
         return entries, None
-    axis = table.extend(axis) if table else axis
+    axis = extended_by(table, axis, _counts(entries, 0)) if table else axis
     features = old.take(state.axes[0].find_same(axis)).revised(axis, table)
     return Entries._of(axis, entries.col_axis, entries.lines.lengthened(axis.size)), features
 
@@ -71,6 +74,10 @@ def touches_the_fit(state: State, features: BothSides) -> bool:
             if old is None or (old.matrix[fitted] != new.matrix[fitted]).nnz:
                 return True
     return False
+
+
+def _counts(entries: Entries, side: int) -> np.ndarray:
+    return column_counts(entries.lines, entries.shape[1]) if side else entries.lines.counts()
 
 
 def _axes(entries: Entries) -> tuple[IdIndex, IdIndex]:

@@ -87,12 +87,10 @@ def small_update(state: State, newer: Entries) -> State | None:
         hessians = [_hessians(known, sides, side, cells, replaced) for side in (0, 1)]
         covariances = [_covariances(sides[side], hessians[side], noise) for side in (0, 1)]
         surprises = _kalman_step(sides, covariances, vectors, errors, noise)
-    if (
-        posterior.bulk
-        and (
-            ~posterior.bulk.is_on_scale(values) & (surprises > _SURPRISE[len(state.outliers().values) > 0])
-        ).any()
-    ):
+    if (bulk := posterior.bulk) and (
+        ~bulk.is_on_scale(values)
+        & (bulk.is_closed | (surprises > _SURPRISE[len(state.outliers().values) > 0]))
+    ).any():
         return None
     if not all(np.isfinite(side.vectors[side.touched]).all() for side in sides):
         return None

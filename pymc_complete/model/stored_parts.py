@@ -11,7 +11,7 @@ import numpy as np
 from pymc_complete._utils.checks import finite_number, whole_number
 from pymc_complete.data.bulk import Bulk
 from pymc_complete.data.entries import Entries
-from pymc_complete.data.feature_coding import Levels, Numbers
+from pymc_complete.data.feature_coding import Levels, Matrix, Numbers, Part
 from pymc_complete.data.features import Coding, Features
 from pymc_complete.kernels.inputs import Dimension, checked_lines, first_not_finite
 from pymc_complete.kernels.layout import CompressedMatrix
@@ -79,7 +79,12 @@ def add_parts(contents: Contents, state: State) -> None:
             "pattern_centre": pattern.centre,
         }
     if bulk := posterior.bulk:
-        header["bulk"] = {"centre": bulk.centre, "spread": bulk.spread, "scale": bulk.scale_range}
+        header["bulk"] = {
+            "centre": bulk.centre,
+            "spread": bulk.spread,
+            "scale": bulk.scale_range,
+            "closed": bulk.is_closed,
+        }
     contents.add_lines("outlier_", posterior.outliers)
 
 
@@ -109,7 +114,10 @@ def _posterior(contents: Contents, state: State, posterior: Posterior) -> Poster
     bulk = None
     if about := contents.header.get("bulk"):
         bulk = Bulk(
-            _number(about["centre"]), _number(about["spread"]), about["scale"] and _pair(about["scale"])
+            _number(about["centre"]),
+            _number(about["spread"]),
+            about["scale"] and _pair(about["scale"]),
+            bool(about["closed"]),
         )
     outliers = contents.lines("outlier_", n, m)
     return posterior._replace(sides=(sides[0], sides[1]), pattern=pattern, outliers=outliers, bulk=bulk)
@@ -135,7 +143,7 @@ def _pattern(contents: Contents, n_cols: int) -> Pattern | None:
 
 def _add_features(contents: Contents, name: str, features: Features) -> None:
     coding = features.coding
-    parts = None if coding.parts is None else [_plain_part(part) for part in coding.parts]
+    parts = [_plain_part(part) for part in coding.parts]
     contents.header[name] = {"names": coding.names, "width": coding.width, "parts": parts}
     contents.arrays |= {
         f"{name}_kept": coding.kept,
@@ -150,19 +158,19 @@ def _features(contents: Contents, name: str, n: int) -> Features | None:
         return None
     width, p = whole_number("the features' width", about["width"], 1), len(contents.arrays[f"{name}_kept"])
     names = None if about["names"] is None else tuple(map(str, about["names"]))
-    parts = None if about["parts"] is None else tuple(_part(part, width) for part in about["parts"])
-    kept = contents.places(
-        f"{name}_kept", p, width if parts is None else sum(len(part.groups()) for part in parts)
-    )
+    parts = tuple(_part(part, width) for part in about["parts"])
+    kept = contents.places(f"{name}_kept", p, sum(len(part.groups()) for part in parts))
     scales, lines = contents.floats(f"{name}_scales", p), contents.lines(f"{name}_", n, p)
-    if lines is None or (scales <= 0).any() or (names is not None and len(names) != width):
+    if lines is None or not parts or (scales <= 0).any() or (names is not None and len(names) != width):
         raise ValueError(f"{name} do not hold together")
     return Features(
         Coding(names, width, parts, kept, scales, contents.places(f"{name}_groups", p, p)), lines.tocsr(p)
     )
 
 
-def _plain_part(part: Numbers | Levels) -> dict[str, Any]:
+def _plain_part(part: Part) -> dict[str, Any]:
+    if isinstance(part, Matrix):
+        return {"matrix": True}
     if isinstance(part, Levels):
         return {"column": part.column, "levels": part.levels}
     return {
@@ -176,7 +184,9 @@ def _plain_part(part: Numbers | Levels) -> dict[str, Any]:
     }
 
 
-def _part(about: dict[str, Any], width: int) -> Numbers | Levels:
+def _part(about: dict[str, Any], width: int) -> Part:
+    if "matrix" in about:
+        return Matrix(width)
     column = whole_number("a feature's column", about["column"], 0, width - 1)
     if "levels" in about:
         return Levels(column, tuple(map(str, about["levels"])))

@@ -39,6 +39,11 @@ SAVES = {
     "movies.dat": lambda name: Path(name).write_text(
         "".join(f"{a}::{b}::{c}\n" for a, b, c in FILMS.to_numpy())
     ),
+    "other-ids.csv": lambda name: (
+        FILMS.rename(columns={"movieId": "id"})
+        .assign(sequel=FILMS.movieId.to_numpy()[::-1])
+        .to_csv(name, index=False)
+    ),
     "lists.parquet": lambda name: FILMS.assign(genres=FILMS.genres.str.split("|")).to_parquet(name),
     "numbers.csv": lambda name: pd.DataFrame(TAGS / 2, FILMS.movieId).to_csv(name, sep=";", decimal=","),
 }

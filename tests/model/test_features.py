@@ -38,7 +38,7 @@ def fitted():
     [
         G,
         G.tolist(),
-        sparse.coo_array(G),
+        sparse.coo_array(np.hstack([G + 2000, np.eye(M, 50)])),
         G * [1e-200, 1, 1e200] + [0, 1e9, 0],
         np.hstack([G, RNG.normal(size=(M, 30))]),
     ],
@@ -144,12 +144,18 @@ def test_fold_in_remembers_a_rows_features_by_its_id():
         (sparse.csr_array(np.where(G[5, 1] == G, np.nan, G)), ValueError, "row 5 holds nan"),
         ({"a": G}, TypeError, "not dict"),
         (FRAME.reset_index(names="item"), ValueError, r"set_index\('item'\)"),
-        (FRAME.reset_index(drop=True), TypeError, "index of col_features must hold the column ids.* text"),
+        (FRAME.reset_index(drop=True), ValueError, "only numbers its 240 rows from 0"),
+        (
+            FRAME[:50].set_axis(range(7, 57)),
+            TypeError,
+            "index of col_features must hold the column ids.* text",
+        ),
+        (pd.DataFrame({"v": list(G)}, ITEMS), TypeError, "column 'v' holds vectors"),
         (FRAME.rename(index=str.upper), ValueError, "none of the ids in col_features, such as 'ITEM 000'"),
         (FRAME.iloc[[0, 1, 1]], ValueError, "col_features: the column id 'item 001' is used twice"),
         (FRAME[["a", "a"]], ValueError, "two columns are called 'a'"),
         (
-            pd.DataFrame(G[:200]),
+            pd.DataFrame(G[:200]).rename_axis("user"),
             ValueError,
             "are those of the rows, not the columns; pass it as row_features",
         ),
@@ -157,15 +163,42 @@ def test_fold_in_remembers_a_rows_features_by_its_id():
 )
 def test_features_that_do_not_match_are_refused(features, kind, cause):
     with pytest.raises(kind, match=cause):
-        mc.fit(
-            pd.DataFrame(X, columns=ITEMS), col_features=features[:50] if "index of" in cause else features
-        )
+        mc.fit(pd.DataFrame(X, columns=ITEMS), col_features=features)
 
 
 def test_whole_number_ids_in_a_column_are_not_mistaken_for_the_row_numbers():
     ids = 1 + np.arange(M)
+    table, frame = pd.DataFrame(X, columns=ids), pd.DataFrame({"id": ids, "a": G[:, 0], "rank": ids[::-1]})
     with pytest.raises(ValueError, match=r"set_index\('id'\)"):
-        mc.fit(pd.DataFrame(X, columns=ids), col_features=pd.DataFrame({"id": ids, "a": G[:, 0]}))
+        mc.fit(table, col_features=frame)
+    with pytest.raises(ValueError, match="only numbers its 240 rows from 0"):
+        mc.fit(table.iloc[:, :200], col_features=frame[["a"]])
+    assert mc.fit(table, col_features=frame.set_index("id"), max_iter=1).shape == X.shape
+
+
+def test_a_frame_for_lines_without_ids_must_be_indexed_by_their_positions():
+    frame = pd.DataFrame(G)
+    model = mc.fit(X.T[:200], row_features=frame[:200])
+    for call, cause in [
+        (lambda: mc.fit(X.T, row_features=frame.set_axis(1000 * frame.index)), "runs to 239000.*reset_index"),
+        (lambda: model.fold_in(X.T[2:80], row_features=frame[2:80]), "runs to 79.*reset_index"),
+        (lambda: model.update(None, row_features=pd.DataFrame(G[COLD])), "only numbers its 40 rows"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            call()
+    folded = model.fold_in(None, row_features=G[COLD])
+    assert_allclose(whole(folded), whole(model.update(None, row_features=frame[COLD]))[COLD])
+    assert over_the_limit(whole(folded).T) < 1.05
+
+
+def test_measurements_stay_numbers_among_stray_words_or_as_text():
+    frame = FRAME.astype({"a": object, "b": str})
+    frame.iloc[5, 0] = "?"
+    with pytest.warns(
+        mc.DataWarning, match=r"column 'a' of col_features holds numbers, so 1 cells such as '\?'"
+    ):
+        model = mc.fit(pd.DataFrame(X, columns=ITEMS), col_features=frame)
+    assert over_the_limit(whole(model)[:, COLD]) < 1.05
 
 
 def test_later_features_must_be_like_the_first_and_a_refusal_changes_nothing():

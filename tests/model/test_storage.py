@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+import shutil
 import zipfile
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import pymc_complete as mc
-from tests.support import ignore_data_warnings, matrix, refuse_warnings, whole
+from tests.support import ROOT, ignore_data_warnings, matrix, refuse_warnings, whole
 
 pytestmark = refuse_warnings
 
@@ -141,3 +142,29 @@ def test_a_failed_save_leaves_the_old_file_whole(path, monkeypatch):
         mc.load(path).save(path)
     assert list(path.parent.iterdir()) == [path]
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "spoil"),
+    [
+        ("pattern_basis", lambda old: old[1:]),
+        ("pattern_singular", lambda old: old * 0),
+        ("pattern_counts", lambda old: old[::-1]),
+        ("row_warm_slopes", lambda old: old[1:]),
+        ("column_cold_moment", lambda old: old * np.nan),
+        ("outlier_indices", lambda old: old + 30),
+        ("bulk", lambda old: old | {"scale": [1]}),
+        ("column_features_kept", lambda old: old + 99),
+        ("column_features_groups", lambda old: -old),
+        ("column_features_indptr", lambda old: old[1:]),
+        ("row_features_scales", lambda old: old * 0),
+        ("column_features", lambda old: old | {"width": 2}),
+        ("column_features", lambda old: old | {"parts": []}),
+        ("column_features", lambda _: None),
+    ],
+)
+def test_inconsistent_parts_of_version_2_are_refused(name, spoil, tmp_path):
+    path = shutil.copy(ROOT / "tests" / "fixtures" / "version-2-fitted.model", tmp_path)
+    rewrite(path, lambda parts: parts.update({name: spoil(parts[name])}))
+    with pytest.raises(ValueError, match="is damaged"):
+        mc.load(path)

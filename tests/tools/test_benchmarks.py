@@ -9,7 +9,7 @@ import pytest
 
 pytest.importorskip("sklearn")
 
-from tools import accuracy, benchmark, report, tables, timing, tune
+from tools import accuracy, benchmark, report, studies, tables, timing, tune
 from tools.report import Figure, Row
 from tools.skewed import skewed
 
@@ -102,3 +102,10 @@ def test_the_studies_of_tables_run(capsys):
     ours, low_rank, neighbours = map(float, re.search(r"geometric mean (.*)", shown)[1].split("|")[1:4])
     assert 0.5 < ours < min(low_rank, neighbours) < 1
     assert "| blocks | 1 of 1 |" in shown and "| 1000 x 4 |" in shown
+
+
+def test_the_studies_of_features_wild_values_and_few_entries_run(capsys):
+    assert studies.main(["cold", "wild", "thin", "--quick", "--threads", "1"]) == 0
+    shown = capsys.readouterr().out
+    robust, plain = map(float, re.search(r"OS 8 \| set to 99 (.*)", shown)[1].split("|")[1:3])
+    assert robust < 0.1 < plain and "5 useful, 0 useless" in shown and "| 1 of 1 |" in shown

@@ -73,7 +73,10 @@ class RankSearch:
         elif alive + 2 <= 0.8 * (rank + 2):  # Enough are dead to repay the change.
             self.next_rank = alive
         elif alive < self.cap and noise < _RETRY * self._tried_noise:
-            self.next_rank = min(self.cap, max(rank + 1, 2 * alive + 6))
+            self.grow(alive, rank + 1)
+
+    def grow(self, alive: int, least: int = 1) -> None:
+        self.next_rank = min(self.cap, max(least, 2 * alive + 6))
 
     def shelter(self, rank: int, noise: float, residuals: np.ndarray) -> None:
         """Before a thin fit ends: what looks like noise may be directions that died too young."""

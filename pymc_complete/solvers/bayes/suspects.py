@@ -13,6 +13,7 @@ from pymc_complete.solvers.protocols import Problem
 
 UNUSUAL = 4.0  # Spreads of the values, from their centre.
 _SAMPLE, _SEED = 10_000, 0x9E3779B9  # No seed that is likely to have made the data.
+_CLUSTERED, _FEW_PAIRS = 1.6, 10
 _FLOOR, _MEAN_LOG = 0.3, -0.3976  # The mean of log(max(|x|, _FLOOR)) for a standard normal x.
 
 
@@ -32,6 +33,19 @@ class Suspects(NamedTuple):
 
     def cells(self) -> np.ndarray:
         return self.rows.astype(np.int64) << 32 | self.cols
+
+    def are_clustered(self, counts: Pair) -> bool:
+        """Whether they share rows, and columns too, far more often than chance would have them do.
+
+        That is a structure of the matrix. Wild values are scattered on one side at least.
+        """
+        share = len(self.rows) / counts[0].sum()
+        for lines, own in zip(self[:2], counts, strict=True):
+            found = np.bincount(lines).astype(np.float64)
+            pairs, by_chance = found @ (found - 1) / 2, share**2 * (own @ (own - 1.0)) / 2
+            if pairs < _CLUSTERED * by_chance + 4 * math.sqrt(by_chance) + _FEW_PAIRS:
+                return False
+        return True
 
     def take(self, chosen: np.ndarray) -> "Suspects":
         return Suspects(*(field[chosen] for field in self))

@@ -176,6 +176,8 @@ class Variational:
             if self.priors.regressions[old.side]:
                 self.tall.design = old.design
             self.short.counts = self.summary.counts[self.short.side]
+            if not screen.is_needed and may_add:  # What was outside has directions of its own.
+                self.search.grow(rank)
             self.residuals, self.change = np.empty(0), math.inf
 
     def _review(self) -> None:

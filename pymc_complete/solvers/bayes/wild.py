@@ -69,10 +69,12 @@ class Screen:
         screen = cls(whole)
         if screen.is_needed:
             whole.keep_entries()
-            centre, spread, _ = screen.bulk
+            centre, spread = screen.bulk.centre, screen.bulk.spread
+            if screen.bulk.is_closed and screen._close_scale():
+                return screen
             if max(abs(end - centre) for end in whole.summary.extremes) > _REMOTE * spread:
                 suspects, ratios = screen._measure(None, spread, _REMOTE * spread)
-                screen._set_aside(suspects.take(ratios > 1))
+                screen._set_aside(screen._if_scattered(suspects.take(ratios > 1)))
         return screen
 
     def is_due(self, noise: float, *, has_slowed: bool, has_settled: bool, would_end: bool) -> bool:
@@ -91,8 +93,10 @@ class Screen:
         """
         if not self.is_needed:
             return False
+        if self.bulk.is_closed:
+            return self._close_scale()
         may_add &= self._changes < _MOST_CHANGES
-        centre, spread, _ = self.bulk
+        centre, spread = self.bulk.centre, self.bulk.spread
         typical = self.fitted.typical if self.fitted else typical_residual(self.whole, factors)
         typical = max(typical, spread * _LEAST_WILD / self._limit)
         suspects, ratios = self._measure(factors, typical, self._limit * typical)
@@ -102,7 +106,8 @@ class Screen:
         counts = [own[lines] for own, lines in zip(self._counts(self.problem), suspects[:2], strict=True)]
         # An entry that the model was fitted to has drawn it closer, and one that was set aside has not.
         leverage = sum((rank + 1) / (own + 1) for own in counts)
-        ratios *= np.where(was_aside, np.clip(1 - leverage, 0.25, 1), 1)
+        least = min(max(typical / spread, 0.25), 1)  # No honest residual is larger than the values' spread.
+        ratios *= np.where(was_aside, np.clip(1 - leverage, least, 1), 1)
         alarms = (ratios > _ALARM) & (suspects.sizes > _LEAST_ALARM * spread)
         if may_add and not self.is_alert and alarms.any() and self._raise_alarm():
             return True
@@ -121,19 +126,39 @@ class Screen:
         stand_apart = len(past) and np.median(past) > _APART
         is_wild = ratios > (1 if stand_apart else _FAR)
         self._cleared = np.union1d(self._cleared, suspects.cells()[was_aside & ~is_wild])
-        return self._set_aside(suspects.take(was_aside & is_wild))
+        wild = suspects.take(was_aside & is_wild)
+        self.is_needed = self._if_scattered(wild) is wild
+        return self._set_aside(wild if self.is_needed else NOBODY)
 
     def outliers(self) -> CompressedMatrix:
         rows, cols, values, _ = self.aside
         indptr = np.searchsorted(rows, np.arange(self.whole.summary.shape[0] + 1))
         return CompressedMatrix(indptr, cols.astype(np.int32), values.astype(self.whole.dtype))
 
+    def _close_scale(self) -> bool:
+        """Set aside all that is off the scale, for good; unless that makes a structure, or fills a line."""
+        off, counts = find_suspects(self.whole, None, self.bulk, 0.0), self.whole.summary.counts
+        fill_a_line = any(
+            ((3 * np.bincount(lines)[lines] > own[lines]) & (own[lines] > _LONG / 2)).any()
+            for lines, own in zip(off[:2], counts, strict=True)
+        )
+        if not self.fitted and (fill_a_line or off.are_clustered(counts)):
+            self.bulk = self.bulk._replace(is_closed=False)
+            return False
+        self.aside, self.is_needed = off, False
+        if not self.fitted:
+            self.problem = self.whole.without(off.rows, off.cols)
+        return True
+
     def _raise_alarm(self) -> bool:
         """A value with a direction of its own has no residual to show, so the farthest are tried outside."""
         self.is_alert = True
         far = find_suspects(self.whole, None, self.bulk, UNUSUAL * self.bulk.spread)
         far = far.take(_has_room(far, np.ones(len(far.rows), bool), self.whole.summary.counts))
-        return self._set_aside(Suspects.joined([self.aside, far]))
+        return self._set_aside(Suspects.joined([self.aside, self._if_scattered(far)]))
+
+    def _if_scattered(self, suspects: Suspects) -> Suspects:
+        return NOBODY if suspects.are_clustered(self.whole.summary.counts) else suspects
 
     def _counts(self, problem: Problem) -> Pair:
         rows, cols = problem.summary.counts

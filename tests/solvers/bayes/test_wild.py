@@ -47,6 +47,7 @@ def clean_matrices():
     rng, shape = np.random.default_rng(0), (200, 90)
     signal, noise = matrix(shape)[1], rng.normal(size=shape)
     skewed = rng.lognormal(size=(200, 2)) @ rng.lognormal(size=(2, 90))
+    sparse = rng.random((290, 4)) * (rng.random((290, 4)) < 0.1)
     stars = np.clip(np.round(5.5 + 0.5 * signal), 1, 5)
     stars[rng.random(shape) < 0.003] = 1
     slider = np.clip(signal + 0.02 * noise, -1.2, 1.2)
@@ -58,7 +59,15 @@ def clean_matrices():
         "skewed": skewed + 0.1 * noise,
         "counts": rng.poisson(np.exp(0.7 * signal + 1)),
         "a column in other units": (signal + 0.1 * noise) * np.where(np.arange(90) == 7, 300, 1),
+        "a block that stands out": signal
+        + 0.1 * noise
+        + 50 * np.outer(np.arange(200) < 25, np.arange(90) < 12),
+        "sparse factors": sparse[:200] @ sparse[200:].T + 0.002 * noise,
+        "mostly zero": np.maximum(signal - 1.5, 0),
         "stars": stars,
+        "marks out of 100": np.where(
+            rng.random(shape) < 0.0005, 10, np.clip(np.round(96 + 3 * signal), 0, 100)
+        ),
         "slider": slider,
     }
 
@@ -71,8 +80,11 @@ def test_nothing_is_set_aside_from_clean_or_bounded_data(name):
 
 
 @ignore_data_warnings
-def test_values_off_a_rating_scale_are_set_aside():
-    spoilt, planted = with_wild(chosen_ratings()[0], lambda rng, values: 11 * values + 33, share=0.005)
+@pytest.mark.parametrize(
+    "draw", [lambda rng, values: 11 * values, lambda rng, values: rng.integers(12, 200, len(values))]
+)
+def test_values_off_a_rating_scale_are_set_aside(draw):
+    spoilt, planted = with_wild(chosen_ratings()[0], draw)
     assert cells_of(mc.fit(spoilt).outliers) == planted
 
 
@@ -87,6 +99,30 @@ def test_values_off_a_rating_scale_are_set_aside():
 def test_a_scale_holds_its_rare_levels_but_no_code(levels, shares, inside, outside):
     bulk = Bulk.of(np.repeat(np.array(levels, float), 10 * np.array(shares)))
     assert bulk.is_on_scale(np.array(inside)).all() and not bulk.is_on_scale(np.array(outside)).any()
+
+
+@ignore_data_warnings
+def test_a_code_in_one_column_is_no_structure():
+    X = matrix((200, 60), noise=0.1)[0]
+    X[::8, 3] = 99
+    assert cells_of(mc.fit(X).outliers) == {(row, 3) for row in range(0, 200, 8)}
+
+
+@ignore_data_warnings
+def test_a_slider_is_a_scale_too_for_the_fit_and_for_what_comes_later():
+    train = mc.Entries.from_matrix(10 * np.tanh(matrix((500, 40), 12, noise=0.6, known=0.35)[0]))
+    spoilt, planted = with_wild(train, lambda rng, values: rng.uniform(25, 99, len(values)))
+    model = mc.fit(spoilt, 4)
+    assert cells_of(model.outliers) == cells_of(model.fold_in(spoilt).outliers) == planted
+    alone = model.fold_in(mc.Entries([0], [3], [99.0], (1, 40)))
+    assert len(alone.outliers) == 1 and np.abs(whole(alone)).max() < 3
+    assert (500, 3) in cells_of(model.update(mc.Entries([500], [3], [25.0])).outliers)
+
+
+def test_a_column_off_the_others_scale_is_kept():
+    X = matrix((300, 30), noise=0.1)[0]
+    X = np.where(np.arange(30) == 4, 40 + 5 * X, np.clip(np.round(3 + X), 1, 5))
+    assert not len(mc.fit(X).outliers)
 
 
 @pytest.fixture
