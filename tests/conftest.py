@@ -1,6 +1,11 @@
+import os
 import warnings
 
 import pytest
+
+# Before the kernels load. With `-n`, threads that spin while idle would take the cores from other tests.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from pymc_complete import DataWarning
 from pymc_complete.kernels import build_info

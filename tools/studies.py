@@ -61,7 +61,8 @@ def _cold(options: argparse.Namespace) -> Iterator[Result]:
 
 def _wild(options: argparse.Namespace) -> Iterator[Result]:
     """Rank 5 and noise 0.1, with 2% of the values spoilt."""
-    for shape, oversampling in ((1000, 1000), 8), ((1000, 1000), 3), ((5000, 100), 3):
+    problems = ((1000, 1000), 8), ((1000, 1000), 3), ((5000, 100), 3)
+    for shape, oversampling in problems[: 1 if options.shrink > 1 else None]:
         n, m = (max(size // options.shrink, 100) for size in shape)
         train, test = make_low_rank(n, m, 5, oversampling=oversampling, noise=0.1, random_state=7)
         for kind, spoil in {"none": lambda rng, values: values, **WILD}.items():

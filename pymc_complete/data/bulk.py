@@ -25,8 +25,9 @@ class Bulk(NamedTuple):
     @classmethod
     def of(cls, sample: np.ndarray) -> "Bulk":
         sample = np.sort(sample)
-        low, centre, high = np.quantile(sample, [0.05, 0.5, 0.95], method="nearest").tolist()
-        levels, counts = np.unique(sample, return_counts=True)
+        low, centre, high = (float(sample[round(share * (len(sample) - 1))]) for share in (0.05, 0.5, 0.95))
+        starts = np.flatnonzero(np.append(True, sample[1:] != sample[:-1]))
+        levels, counts = sample[starts], np.diff(starts, append=len(sample))
         spread, shares = (high / 2 - low / 2) / 1.645, counts / len(sample) * (counts > 1)
         if counts[np.searchsorted(levels, [low, high])].max() < max(_TIED * len(sample), 3):
             bottom, top = _cliff(-sample[::-1], spread), _cliff(sample, spread)

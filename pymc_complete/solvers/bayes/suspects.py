@@ -81,7 +81,8 @@ def _sampled(problem: Problem, factors: Factors | None) -> np.ndarray:
 
 def _sample(part: Part, stride: int) -> np.ndarray:
     n = len(part.lines.values)
-    places = np.sort(np.random.default_rng(_SEED).choice(n, -(-n // stride), replace=False, shuffle=False))
+    starts = np.arange(0, n, stride)  # One from each run, so that no period of the entries biases it.
+    places = np.minimum(starts + np.random.default_rng(_SEED).integers(stride, size=len(starts)), n - 1)
     if part.vectors is None:
         return part.lines.values[places].astype(np.float64)
     some = CompressedMatrix(
