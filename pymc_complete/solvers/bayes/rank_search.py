@@ -19,7 +19,7 @@ _NOISE_ALONE, _GAP = 0.06, 100.0  # After Scaled-SGD: the strength that noise le
 _SPARE = 4
 _SHELTERED = 2  # Directions, at the least.
 _PROGRESS = 0.5  # The noise must have fallen so far for another shelter.
-_AS_GOOD_AS_EXACT = 1e-8
+_AS_GOOD_AS_EXACT = 1e-10
 _RETRY = 0.1  # Once the noise has fallen this far, directions that it hid may show.
 
 

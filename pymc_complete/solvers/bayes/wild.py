@@ -34,6 +34,9 @@ _LIMIT = 6.0  # More, where so many entries would pass it by chance.
 _ALARM = 0.8  # One such residual starts the search.
 _APART, _FAR = 1.6, 2.5  # What the median wild value must pass, and what one must pass alone.
 _NEARLY = 0.3  # Of the blame of a long line's worst entry.
+# Once this share of the entries is wild, a doubtful one likely is too. A short line's limit then shrinks,
+# and its own residuals are weighed against so many typical ones.
+_RIFE, _LOWERED, _TYPICAL_ENTRIES = 0.003, 0.7, 15
 _SHORT, _LONG = 6, 50  # Entries: for each unknown, and in all.
 
 
@@ -53,7 +56,7 @@ class Screen:
         self.whole = self.problem = whole
         self.fitted, summary = fitted, whole.summary
         self.aside, self._cleared, self._changes = NOBODY, np.empty(0, np.int64), 0
-        self._reviewed_noise = math.inf
+        self._reviewed_noise, self._are_rife = math.inf, False
         self._limit = max(_LIMIT, math.sqrt(2 * math.log(summary.n_known)) + 1.5)
         self.bulk = fitted.bulk if fitted else bulk_of(whole)
         self.is_needed = (
@@ -99,7 +102,9 @@ class Screen:
         centre, spread = self.bulk.centre, self.bulk.spread
         typical = self.fitted.typical if self.fitted else typical_residual(self.whole, factors)
         typical = max(typical, spread * _LEAST_WILD / self._limit)
-        suspects, ratios = self._measure(factors, typical, self._limit * typical)
+        suspects, ratios = self._measure(
+            factors, typical, self._limit * typical * (_LOWERED if self._are_rife else 1)
+        )
         was_aside, was_cleared = (
             np.isin(suspects.cells(), cells) for cells in (self.aside.cells(), self._cleared)
         )
@@ -108,26 +113,28 @@ class Screen:
         leverage = sum((rank + 1) / (own + 1) for own in counts)
         least = min(max(typical / spread, 0.25), 1)  # No honest residual is larger than the values' spread.
         ratios *= np.where(was_aside, np.clip(1 - leverage, least, 1), 1)
+        # The tail of the noise crowds just past the limit, whereas wild values stand apart.
+        past = was_aside & (ratios > 1)
+        stand_apart = past.any() and np.median(ratios[past]) > _APART
+        if stand_apart and not self.fitted and past.sum() >= max(_RIFE * self.whole.summary.n_known, 10):
+            self._are_rife |= not suspects.take(past).are_clustered(self.whole.summary.counts)
         alarms = (ratios > _ALARM) & (suspects.sizes > _LEAST_ALARM * spread)
         if may_add and not self.is_alert and alarms.any() and self._raise_alarm():
             return True
-        added = np.zeros(len(ratios), dtype=bool)
+        added, is_short = np.zeros(len(ratios), dtype=bool), np.minimum(*counts) < _SHORT * (rank + 1)
         if may_add and self.is_alert:
             blame = np.log(suspects.sizes) + np.log(
                 np.maximum(np.abs(suspects.values - centre), _ORDINARY * spread)
             )
-            worst = _worst(suspects, np.where(was_aside, -np.inf, blame), counts, rank)
+            worst = _worst(suspects, np.where(was_aside, -np.inf, blame), counts, is_short)
             added = ~was_aside & np.where(was_cleared, ratios > _FAR, worst)
             added &= _has_room(suspects, added | was_aside, self._counts(self.whole))
         if added.any() or not has_settled:
             return self._set_aside(suspects.take(was_aside | added))
-        # The tail of the noise crowds just past the limit, whereas wild values stand apart.
-        past = ratios[was_aside & (ratios > 1)]
-        stand_apart = len(past) and np.median(past) > _APART
-        is_wild = ratios > (1 if stand_apart else _FAR)
+        is_wild = ratios > (np.where(is_short, _LOWERED, 1) if self._are_rife else 1 if stand_apart else _FAR)
         self._cleared = np.union1d(self._cleared, suspects.cells()[was_aside & ~is_wild])
         wild = suspects.take(was_aside & is_wild)
-        self.is_needed = self._if_scattered(wild) is wild
+        self.is_needed = self._are_rife or self._if_scattered(wild) is wild
         return self._set_aside(wild if self.is_needed else NOBODY)
 
     def outliers(self) -> CompressedMatrix:
@@ -172,7 +179,7 @@ class Screen:
         if len(ratios):
             sums = line_logs(self.whole, factors, self.bulk, typical, suspects)
             for side, lines in enumerate(suspects[:2]):
-                means = sums[side] / (counts[side][lines] + 1)
+                means = sums[side] / (counts[side][lines] + (_TYPICAL_ENTRIES if self._are_rife else 1))
                 if side and self.fitted:
                     means -= np.log(self.fitted.precisions[lines]) / 2
                 # A long line that is far noisier than the rest is of another kind, whose tails are unknown.
@@ -189,7 +196,9 @@ class Screen:
         return True
 
 
-def _worst(suspects: Suspects, blame: np.ndarray, counts: list[np.ndarray], rank: int) -> np.ndarray:
+def _worst(
+    suspects: Suspects, blame: np.ndarray, counts: list[np.ndarray], is_short: np.ndarray
+) -> np.ndarray:
     """The one that is most to blame in a short line, or those nearly so in a long row and a long column.
 
     Wild values bend a line until all of it looks noisy, so they cannot be told before they are outside.
@@ -202,7 +211,7 @@ def _worst(suspects: Suspects, blame: np.ndarray, counts: list[np.ndarray], rank
         behind.append(most[lines] - blame)
     is_first = np.where(counts[0] <= counts[1], behind[0], behind[1]) == 0
     is_near = np.maximum(*behind) < -math.log(_NEARLY)
-    return np.where(np.minimum(*counts) < _SHORT * (rank + 1), is_first, is_near)
+    return np.where(is_short, is_first, is_near)
 
 
 def _has_room(suspects: Suspects, chosen: np.ndarray, counts: Pair) -> np.ndarray:

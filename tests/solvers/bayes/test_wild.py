@@ -35,6 +35,15 @@ def test_wild_values_leave_the_error_as_it_was(shape, kind):
 
 
 @ignore_data_warnings
+def test_many_wild_values_are_found_in_short_rows_too():
+    train, test = sampled(1200, 60, 4, oversampling=3.5, noise=0.1)
+    spoilt, planted = with_wild(train, KINDS["uniform"])
+    model = mc.fit(spoilt)
+    assert held_out_error(model, test) < 1.15 * held_out_error(mc.fit(train), test)
+    assert len(cells_of(model.outliers) - planted) < 0.01 * len(planted)
+
+
+@ignore_data_warnings
 def test_an_exact_matrix_is_recovered_all_the_same_but_not_without_the_option():
     train, test = sampled(150, 150, 3, oversampling=6)
     spoilt, planted = with_wild(train, KINDS["shifted"])
