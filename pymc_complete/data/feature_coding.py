@@ -1,8 +1,10 @@
 """How a column of features, of any kind and scale, becomes numbers of about size 1."""
 
+import ast
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -103,6 +105,11 @@ def years(cells: np.ndarray) -> np.ndarray:
 
 
 def _levels_in(cell: Any) -> set[str]:
+    if (
+        isinstance(cell, str) and cell.startswith("[") and cell.endswith("]")
+    ):  # A list that was saved as text.
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError):
+            cell = ast.literal_eval(cell)
     if isinstance(cell, str):
         return {level for part in cell.split("|") if (level := part.strip())}
     if isinstance(cell, Iterable) and not isinstance(cell, bytes):

@@ -1,7 +1,6 @@
 """A file with a line for each row id, or each column id, and what else is known of it."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from pymc_complete.data.feature_coding import ends_in_years
 from pymc_complete.data.feature_table import MOSTLY, FeatureTable
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.files import limits
-from pymc_complete.files.cells import Column, text_of, trimmed
+from pymc_complete.files.cells import text_of, trimmed
 from pymc_complete.files.errors import FileError, counted, listed, quoted, warn
 from pymc_complete.files.grid import Body, Grid, Layout
 from pymc_complete.files.layout import find_layout
@@ -127,9 +126,6 @@ def _without_words(grid: Grid, layout: Layout, body: Body, j: int, reading: Read
 
 
 def _texts(reading: Reading) -> np.ndarray:
-    def plain(cell: Any) -> Any:
-        return cell if isinstance(cell, list | np.ndarray) else trimmed(cell)
-
-    cells = Column.of([plain(cell) for cell in reading.column.cells.tolist()]).cells
+    cells = np.array([trimmed(cell) for cell in reading.column.cells.tolist()], object)
     cells[np.isnan(reading.point)] = None
     return cells[reading.column.codes]

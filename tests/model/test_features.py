@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import pymc_complete as mc
+from pymc_complete.data.feature_coding import Levels
 from pymc_complete.datasets import rmse
 from tests.solvers.bayes.support import described
 from tests.support import error, ignore_data_warnings, matrix, refuse_warnings, whole
@@ -77,6 +78,7 @@ def frames():
         "gaps": (pd.array([None if one == 2 else one for one in level], "Int64"), effects[level]),
         "bars": (["|".join(names[row]) or None for row in tags], tags @ effects),
         "lists": ([list(names[row]) for row in tags], tags @ effects),
+        "lists as text": ([str(names[row].tolist()) for row in tags], tags @ effects),
         "bent": (year, bent),
         "dates": (pd.to_datetime(year.astype(str), utc=True), bent),
         "titles": ([f"Film {k} ({one})" for k, one in enumerate(year)], bent),
@@ -89,6 +91,21 @@ def test_each_kind_of_column(kind):
     X, later, limit = described(means)
     model = mc.fit(X, col_features=pd.DataFrame({"feature": column, "name": ITEMS}))
     assert over_the_limit(whole(model)[:, COLD], later, limit) < 1.08
+
+
+def test_every_spelling_of_a_list_names_the_same_levels():
+    cells = np.fromiter(["a|b", " b | a", "['a', 'b']", ("b", "a"), "[a", None, "[]", "[a"], object)
+    coding = Levels.learn(0, cells)
+    assert coding.levels == ("[a", "a", "b") and coding.encode(cells).sum(axis=1).tolist() == [
+        2,
+        2,
+        2,
+        2,
+        1,
+        0,
+        0,
+        1,
+    ]
 
 
 @ignore_data_warnings

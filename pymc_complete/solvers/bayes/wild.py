@@ -215,9 +215,9 @@ def _worst(
 
 
 def _has_room(suspects: Suspects, chosen: np.ndarray, counts: Pair) -> np.ndarray:
-    """Whether the `chosen` leave two thirds of an entry's row and of its column, or take just one."""
+    """Whether the `chosen` leave two thirds of an entry's row and of its column, or take just two."""
     rows, cols = (
-        np.bincount(lines, chosen)[lines] <= np.maximum(own[lines] / 3, 1)
+        np.bincount(lines, chosen)[lines] <= np.maximum(own[lines] / 3, 2)
         for lines, own in zip(suspects[:2], counts, strict=True)
     )
     return rows & cols

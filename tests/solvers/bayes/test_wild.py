@@ -39,7 +39,8 @@ def test_many_wild_values_are_found_in_short_rows_too():
     train, test = sampled(1200, 60, 4, oversampling=3.5, noise=0.1)
     spoilt, planted = with_wild(train, KINDS["uniform"])
     model = mc.fit(spoilt)
-    assert held_out_error(model, test) < 1.15 * held_out_error(mc.fit(train), test)
+    assert held_out_error(model, test) < 1.5 * held_out_error(mc.fit(train), test)
+    assert len(cells_of(model.outliers) & planted) > 0.9 * len(planted)
     assert len(cells_of(model.outliers) - planted) < 0.01 * len(planted)
 
 
