@@ -2,6 +2,7 @@
 
 import ast
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
@@ -111,7 +112,11 @@ def _levels_in(cell: Any) -> set[str]:
         with suppress(ValueError, SyntaxError, TypeError, RecursionError):
             cell = ast.literal_eval(cell)
     if isinstance(cell, str):
-        return {level for part in cell.split("|") if (level := part.strip())}
+        return {
+            level
+            for part in unicodedata.normalize("NFKC", cell).casefold().split("|")
+            if (level := part.strip())
+        }
     if isinstance(cell, Iterable) and not isinstance(cell, bytes):
         return {level for part in cell for level in _levels_in(part)}
     if is_missing(cell):

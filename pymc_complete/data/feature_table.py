@@ -15,7 +15,6 @@ from pymc_complete._utils.warn import warn
 from pymc_complete.data.dense import is_frame
 from pymc_complete.data.ids import IdIndex, is_missing
 
-MOSTLY = 0.95  # Of a column's filled cells. With so many numbers, its words are taken for gaps.
 _ARGUMENTS = {"row": "row_features", "column": "col_features"}
 
 
@@ -95,10 +94,7 @@ class FeatureTable(NamedTuple):
                 raise TypeError(f"its {self.name(k)} holds vectors; give each of their numbers a column")
             numbers, is_filled = np.array([_number(cell) for cell in cells]), ~_gaps(cells)
             words = np.flatnonzero(is_filled & np.isnan(numbers))
-            if (
-                _has_fractions(numbers)
-                and len(words) <= max((1 - MOSTLY) * is_filled.sum(), 1) < is_filled.sum() / 2
-            ):
+            if _has_fractions(numbers) and are_mostly_numbers(int(is_filled.sum()), len(words)):
                 self.columns[k] = numbers
                 if len(words):
                     warn(
@@ -120,6 +116,11 @@ class FeatureTable(NamedTuple):
 
     def column(self, k: int) -> np.ndarray:
         return self.columns[k] if isinstance(self.columns, list) else self.columns[:, [k]].toarray().ravel()
+
+
+def are_mostly_numbers(n_filled: int, n_words: int) -> bool:
+    """Whether a column's words are so few that they are taken for gaps."""
+    return n_words <= max(n_filled / 20, 1) and 2 * n_words < n_filled
 
 
 def _series(series: Any) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymc_complete.data.feature_coding import ends_in_years
-from pymc_complete.data.feature_table import MOSTLY, FeatureTable
+from pymc_complete.data.feature_table import FeatureTable, are_mostly_numbers
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.files import limits
 from pymc_complete.files.cells import text_of, trimmed
@@ -15,7 +15,7 @@ from pymc_complete.files.layout import find_layout
 from pymc_complete.files.measurements import Measurements
 from pymc_complete.files.names import is_id_name, role_of
 from pymc_complete.files.numbers import WORD, Reading
-from pymc_complete.files.rows import check_short_rows
+from pymc_complete.files.rows import check_short_rows, count_data_rows, describe_footer
 
 
 def read_features(grid: Grid, axis: IdIndex) -> tuple[FeatureTable, str]:
@@ -25,7 +25,11 @@ def read_features(grid: Grid, axis: IdIndex) -> tuple[FeatureTable, str]:
     layout = _layout(grid, known)
     limits.check_count(grid.name, layout.width, limits.MAX_COLUMNS, "columns")
     body = grid.read(layout, range(layout.width))
-    check_short_rows(grid, layout, body, body.lines, layout.width)
+    count = count_data_rows(grid, body)
+    while count < len(body.lines) and trimmed(body.columns[0][count]) in known:  # an id such as Total
+        count += 1
+    check_short_rows(grid, layout, body, body.lines[:count], layout.width)
+    footer, body = describe_footer(grid, body, count), body.only(np.arange(len(body.lines)) < count)
     key = _id_column(grid, layout, body, axis, known)
     ids, body = _ids(grid, layout, body, key)
 
@@ -48,7 +52,7 @@ def read_features(grid: Grid, axis: IdIndex) -> tuple[FeatureTable, str]:
     table = FeatureTable(IdIndex.named(axis.what, ids), names, [columns[j] for j in readings])
     content = "; ".join(f"{kind} from {layout.labels(which)}" for kind, which in kinds.items() if which)
     return table, (
-        f"{grid.describe(layout, measurements.fact)}\n"
+        f"{grid.describe(layout, footer, measurements.fact)}\n"
         f"features of {counted(len(ids), f'{axis.what} id')} from {layout.label(key)}: {content}"
     )
 
@@ -92,7 +96,7 @@ def _ids(grid: Grid, layout: Layout, body: Body, key: int) -> tuple[np.ndarray, 
     for row in np.flatnonzero(blank).tolist():
         if any(trimmed(other[row]) for other in body.columns):
             raise grid.error(body.lines[row], "the id is blank", layout.label(key))
-    body, column = Body(body.lines[~blank], [one.take(~blank) for one in body.columns]), column.take(~blank)
+    body, column = body.only(~blank), column.take(~blank)
     if len(column.cells) < len(column.codes):
         code = np.argmax(np.bincount(column.codes) > 1)
         first, second = body.lines[column.codes == code][:2]
@@ -108,7 +112,7 @@ def _holds_numbers(name: str, reading: Reading) -> bool:
     values = reading.with_any_mark()
     numbers = values[np.isfinite(values)]
     is_code = is_id_name(name) and not (numbers % 1).any()
-    return not is_code and len(numbers) >= MOSTLY * int(np.count_nonzero(~np.isnan(values)))
+    return not is_code and are_mostly_numbers(int(np.sum(~np.isnan(values))), int(np.sum(values == WORD)))
 
 
 def _without_words(grid: Grid, layout: Layout, body: Body, j: int, reading: Reading) -> Reading:

@@ -71,6 +71,11 @@ class Body:
     columns: list[Column]
     short: dict[int, int] = field(default_factory=dict)  # how many fields a line has, if too few
 
+    def only(self, wanted: np.ndarray) -> "Body":
+        return (
+            self if wanted.all() else Body(self.lines[wanted], [each.take(wanted) for each in self.columns])
+        )
+
 
 @dataclass(frozen=True)
 class Edits:

@@ -43,7 +43,7 @@ def read_ratings(
     known = ~np.isnan(measurements.values[:, 0])
     if not known.any():
         raise FileError(f"{grid.name} has no value in {layout.label(fields[2])}. --value chooses another")
-    rows, cols, lines = _ids(grid, layout, fields, _only(body, known))
+    rows, cols, lines = _ids(grid, layout, fields, body.only(known))
 
     guessed = not (row or grid.kind or role_of(layout.name(fields[1])))
     if guessed and len(rows.cells) == len(lines) > 9 and layout.width > 3:
@@ -82,11 +82,7 @@ def _read_fields(grid: Grid, layout: Layout, fields: list[int]) -> tuple[Body, s
     while count < len(body.lines) and all(trimmed(ids[count]) for ids in body.columns[:2]):
         count += 1  # a user called Total
     check_short_rows(grid, layout, body, body.lines[:count], max(fields) + 1)
-    return _only(body, np.arange(len(body.lines)) < count), describe_footer(grid, body, count)
-
-
-def _only(body: Body, wanted: np.ndarray) -> Body:
-    return body if wanted.all() else Body(body.lines[wanted], [each.take(wanted) for each in body.columns])
+    return body.only(np.arange(len(body.lines)) < count), describe_footer(grid, body, count)
 
 
 def _ids(grid: Grid, layout: Layout, fields: list[int], body: Body) -> tuple[Column, Column, np.ndarray]:

@@ -35,6 +35,9 @@ def ratings(run):
 
 SAVES = {
     "movies.csv": lambda name: FILMS.to_csv(name, index=False),
+    "total.csv": lambda name: Path(name).write_text(
+        FILMS.assign(n=TAGS.sum(axis=1)).to_csv(index=False) + "Total,,,150\n"
+    ),
     "id-last.tsv": lambda name: FILMS.iloc[:, ::-1].to_csv(name, sep="\t", index=False),
     "movies.dat": lambda name: Path(name).write_text(
         "".join(f"{a}::{b}::{c}\n" for a, b, c in FILMS.to_numpy())

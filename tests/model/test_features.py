@@ -94,7 +94,7 @@ def test_each_kind_of_column(kind):
 
 
 def test_every_spelling_of_a_list_names_the_same_levels():
-    cells = np.fromiter(["a|b", " b | a", "['a', 'b']", ("b", "a"), "[a", None, "[]", "[a"], object)
+    cells = np.fromiter(["a|b", " B | a", "['a', 'b']", ("b", "a"), "[a", None, "[]", "[a"], object)
     coding = Levels.learn(0, cells)
     assert coding.levels == ("[a", "a", "b") and coding.encode(cells).sum(axis=1).tolist() == [
         2,
@@ -133,6 +133,25 @@ def test_a_first_entry_moves_a_new_column_from_where_its_features_put_it():
     before = whole(model)[:, -1]
     model.update(mc.Entries([0], [ITEMS[-1]], [before[0]]))
     assert_allclose(whole(model)[:, -1], before, atol=1e-6)
+
+
+def test_a_new_column_may_come_with_its_features_and_a_first_entry_at_once():
+    before = whole(copy.copy(fitted()).update(None, col_features=FRAME[-1:]))[:, -1]
+    model = copy.copy(fitted()).update(mc.Entries([0], [ITEMS[-1]], [before[0]]), col_features=FRAME[-1:])
+    assert_allclose(whole(model)[:, -1], before, atol=1e-6)
+
+
+@ignore_data_warnings
+@pytest.mark.parametrize("n_rows", [100, 500], ids=["longer side", "shorter side"])
+def test_features_carry_columns_with_few_entries(n_rows):
+    truth = np.random.default_rng(0).normal(size=(n_rows, 3)) @ G.T
+    shares = np.where(np.arange(M) < 120, 0.3, 1.5 / n_rows)
+    X = np.where(
+        np.random.default_rng(1).random(truth.shape) < shares,
+        truth + 0.1 * RNG.normal(size=truth.shape),
+        np.nan,
+    )
+    assert error(mc.fit(X, col_features=G), truth) < 0.05
 
 
 def test_an_update_may_change_features_or_bring_the_first():

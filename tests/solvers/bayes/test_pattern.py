@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.datasets import load_wine
 
 import pymc_complete as mc
+from pymc_complete.datasets import split_entries
 from pymc_complete.solvers.bayes.regression import Design, Regression
 from pymc_complete.solvers.pattern import decompose
 from tests.solvers.bayes.support import chosen_ratings
@@ -106,7 +108,17 @@ def test_an_update_goes_on_under_the_same_priors():
 def test_a_pattern_that_says_nothing_does_no_harm():
     for known in 0.2, 1:
         X, truth = matrix((200, 80), noise=0.5, known=known)
-        assert error(mc.fit(X), truth) < 1.01 * error(mc.fit(X, solver=WITHOUT), truth)
+        model = mc.fit(X, max_iter=12, tol=0)
+        assert error(model, truth) < 1.01 * error(mc.fit(X, solver=WITHOUT, max_iter=12, tol=0), truth)
+        assert not any(side.warm for side in model._state.posterior.sides)
+
+
+def test_knowing_a_column_is_not_taken_for_that_columns_bias():
+    entries, errors = mc.Entries.from_matrix(load_wine().data), np.zeros(2)
+    for seed in range(3):
+        train, test = split_entries(entries, 0.85, random_state=seed)
+        errors += [held_out_rmse(mc.fit(train, solver=one), test) for one in ("bayes", WITHOUT)]
+    assert errors[0] < 1.15 * errors[1]
 
 
 def test_a_row_with_far_fewer_entries_than_any_fitted_one_is_not_extrapolated_to():

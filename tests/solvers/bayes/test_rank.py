@@ -75,8 +75,8 @@ def test_a_fit_that_could_not_recover_says_so():
 
 
 @refuse_warnings
-def test_ratings_and_well_sampled_matrices_are_not_taken_for_exact_ones():
+def test_ratings_and_normal_noise_are_not_taken_for_missing_directions():
     thin = make_low_rank(200, 200, 5, oversampling=1.5, min_count=6)[0]
     ratings = mc.Entries(thin.rows, thin.cols, thin.values.round().clip(-2, 2), thin.shape)
-    for train in ratings, make_low_rank(200, 200, 5, oversampling=4, noise=0.3)[0]:
+    for train in ratings, make_low_rank(200, 200, 5, oversampling=2.4, noise=0.1)[0]:
         assert mc.fit(train).n_iter < 45

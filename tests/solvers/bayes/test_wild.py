@@ -147,6 +147,7 @@ def test_an_outlier_is_still_known_and_can_be_put_right(spoilt):
     assert cells_of(model.outliers) == {(4, 7)} and 7 not in model.recommend([4], 80).cols
     model.update(mc.Entries([9], [9], [truth[9, 9]]))
     assert cells_of(model.outliers) == {(4, 7)}
+    assert model.update(mc.Entries([4], [7], [truth[4, 7] + 5.1])).outliers.values == truth[4, 7] + 5.1
     model.update(mc.Entries([4], [7], [truth[4, 7]]))
     assert not len(model.outliers) and abs(model.predict(4, 7) - truth[4, 7]) < 0.1
 
