@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from pymc_complete._utils.checks import whole_number
+from pymc_complete.kernels.host import cpu_quota, has_inherited_openmp
 
 _PACK_BYTES = {"baseline": 16, "avx2": 32, "avx512": 64}
 _MOST_THREADS = 1024
 _ENTRIES_A_THREAD = 1 << 15  # For work of a few nanoseconds an entry.
-_forked = False
+_forked = has_inherited_openmp()  # Before our kernels load it.
+_quota = None if os.environ.get("OMP_NUM_THREADS") else cpu_quota()
 _set_up_threads: ContextVar[int | None] = ContextVar("set_up_threads", default=None)
 
 
@@ -115,9 +117,13 @@ def _widest(limit: str, row_bytes: int, dtype: np.dtype) -> Build:
 
 
 def thread_count(n_threads: int | None) -> int:
-    """None and -1 mean OpenMP's default, which is every core unless OMP_NUM_THREADS says otherwise."""
+    """None and -1 mean OMP_NUM_THREADS, or else every core that a container's quota pays for."""
     available = _machine.openmp_threads()
-    wanted = available if n_threads in (None, -1) else whole_number("n_threads", n_threads, 1)
+    wanted = (
+        min(available, _quota or available)
+        if n_threads in (None, -1)
+        else whole_number("n_threads", n_threads, 1)
+    )
     return 1 if _forked or not available else min(wanted, _MOST_THREADS)
 
 

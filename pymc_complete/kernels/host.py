@@ -1,0 +1,30 @@
+"""What Linux says of this process that limits its threads. Elsewhere nothing does."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+_FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, in the ninth field of /proc/PID/stat.
+
+
+def has_inherited_openmp() -> bool:
+    """Whether this is a forked child with GNU OpenMP loaded, whose parent may have used its threads."""
+    with suppress(OSError, ValueError, IndexError):
+        fields = (
+            Path(f"/proc/{os.getpid()}/stat").read_bytes().rpartition(b")")[2].split()
+        )  # From the third on.
+        return (
+            bool(int(fields[6]) & _FORKED_WITHOUT_EXEC) and b"libgomp" in Path("/proc/self/maps").read_bytes()
+        )
+    return False
+
+
+def cpu_quota(root: Path = Path("/sys/fs/cgroup")) -> int | None:
+    """The cores' worth of time that the container may use, rounded up, by its control group."""
+    for names in ["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]:
+        with suppress(OSError, ValueError):  # No limit is "max" in one, and -1 in the other.
+            quota, period = (int(word) for name in names for word in (root / name).read_text().split())
+            if quota > 0 and period > 0:
+                return math.ceil(quota / period)
+    return None
