@@ -1,9 +1,12 @@
 """Fetch one small file from the first of several addresses that serves it intact."""
 
 import queue
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 
 import requests
 from tqdm import tqdm
@@ -11,6 +14,7 @@ from tqdm import tqdm
 _CHUNK_BYTES = 1 << 13
 _MOST_BYTES = 1 << 26
 _FIRST_PAUSE = 0.5  # Seconds before the first retry; it doubles each round.
+_LONGEST_WAIT = 60.0
 _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 
 
@@ -20,23 +24,42 @@ def fetch(
     """Return the first body for which `check` raises no ValueError.
 
     Every address is tried before any is tried again, and only faults that may pass are retried.
+    An address that names a time in Retry-After is left alone until then, or given up if that is far off.
     If all fail, the ConnectionError says what happened at each.
     """
     faults: dict[str, str] = {}
-    pending = list(urls)
+    pending = dict.fromkeys(urls, 0.0)  # Each with the earliest time for its next turn.
     for attempt in range(retries + 1):
         if attempt and pending:
             time.sleep(_FIRST_PAUSE * 2 ** (attempt - 1))
-        for url in list(pending):
+        for url in sorted(pending, key=pending.__getitem__):
+            if (wait := pending[url] - time.monotonic()) > 0:
+                time.sleep(wait)
             try:
                 body = _body(url, timeout, progress)
                 check(body)
                 return body
             except (OSError, ValueError) as error:
                 faults[url], may_pass = _diagnose(error, timeout)
-                if not may_pass:
-                    pending.remove(url)
-    raise ConnectionError("\n".join(f"  {url}: {fault}" for url, fault in faults.items()))
+                if (wait := _retry_after(error)) > 0:
+                    pending[url] = time.monotonic() + wait
+                    faults[url] += f", and asked to wait {wait:.0f} s"
+                if not may_pass or wait > _LONGEST_WAIT:
+                    del pending[url]
+    raise ConnectionError("\n".join(_without_login(f"  {url}: {fault}") for url, fault in faults.items()))
+
+
+def _retry_after(error: Exception) -> float:
+    """The seconds that the server asked for, as a number or as a date."""
+    response = error.response if isinstance(error, requests.HTTPError) else None
+    asked = "" if response is None else response.headers.get("Retry-After", "").strip()
+    with suppress(ValueError, OverflowError):
+        return float(asked) if asked.isdecimal() else parsedate_to_datetime(asked).timestamp() - time.time()
+    return 0.0
+
+
+def _without_login(text: str) -> str:
+    return re.sub(r"(?<=://)\S+@", "***@", text)
 
 
 def _diagnose(error: Exception, timeout: float) -> tuple[str, bool]:

@@ -15,9 +15,11 @@ from pymc_complete.datasets.cache import cache_folder
 from pymc_complete.datasets.jester_format import PARTS, check_published, published_part, read_ratings
 
 _ADDRESSES = (
-    "https://eigentaste.berkeley.edu/dataset/jester_dataset_1_{part}.zip",
     "https://raw.githubusercontent.com/BerkeleyAutomation/Jester-Frontend/"
     "4449c6e7f4a8d3644308f5c5edc7e11404ea808b/dataset/jester_dataset_1_{part}.zip",
+    "https://eigentaste.berkeley.edu/dataset/jester_dataset_1_{part}.zip",
+    "https://web.archive.org/web/20260301101947id_/"
+    "https://eigentaste.berkeley.edu/dataset/jester_dataset_1_{part}.zip",
     "https://goldberg.berkeley.edu/jester-data/jester-data-{part}.zip",
 )
 _ARCHIVE = "jester_dataset_1_{part}.zip"

@@ -3,9 +3,11 @@
 import io
 import os
 import threading
+import time
 import zipfile
 from collections import Counter
 from contextlib import contextmanager, suppress
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -61,6 +63,12 @@ class _Handler(BaseHTTPRequestHandler):
             return self.send_error(404)
         if manner == "flaky" and server.requests[manner] == 1:
             return self.send_error(503)
+        if manner.startswith("busy-") and server.requests[manner] == 1:
+            self.send_response(429)
+            seconds = int(manner.split("-")[1])
+            date = formatdate(time.time() + seconds, usegmt=True)
+            self.send_header("Retry-After", date if manner.endswith("dated") else str(seconds))
+            return self.end_headers()
         if manner == "hangs-up":
             return
         if manner == "silent":

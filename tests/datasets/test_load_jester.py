@@ -176,7 +176,7 @@ def test_bad_option(options):
 def test_public_addresses_serve_without_a_mirror(monkeypatch):
     monkeypatch.delenv("PYMC_COMPLETE_MIRROR")
     urls = jester._addresses(2)
-    assert len(set(urls)) == 3
+    assert len(set(urls)) == 4 and "github" in urls[0]
     assert all(url.startswith("https://") and url.endswith("2.zip") for url in urls)
 
 
