@@ -5,7 +5,7 @@ try:
     import dask.task_spec  # noqa: F401
     import distributed  # noqa: F401
 except ImportError as error:
-    raise ImportError("a distributed fit needs Dask: pip install 'pymc_complete[dask]'") from error
+    raise ImportError('a distributed fit needs Dask: pip install "dask[dataframe,distributed]"') from error
 
 from pymc_complete.distributed.fitting import fit
 

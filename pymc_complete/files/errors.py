@@ -6,6 +6,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import ModuleType
 
+# By its own name, since this package is on no index. Other extras need just the module that is missing.
+_TO_INSTALL = {"dask": '"dask[dataframe,distributed]"'}
+
 
 class FileError(ValueError):
     """A file cannot be read or written as asked. The message says where, and what settles it."""
@@ -20,12 +23,12 @@ def warn(message: str) -> None:
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or name the extra that brings it."""
+    """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise FileError(f"{purpose} needs {package}: pip install 'pymc_complete[{extra}]'") from None
+        raise FileError(f"{purpose} needs {package}: pip install {_TO_INSTALL.get(extra, package)}") from None
 
 
 @contextmanager

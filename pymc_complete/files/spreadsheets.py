@@ -12,6 +12,7 @@ from pymc_complete.files.cells import Cell, text_of
 from pymc_complete.files.errors import FileError, quoted, require
 
 MAX_ROWS, MAX_COLUMNS, _MAX_TEXT = 1_048_576, 16_384, 32_767
+_FIRST_YEAR = 1900  # A workbook counts its days from there.
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -20,7 +21,7 @@ def _storable(cell: Cell) -> Cell:
     if isinstance(cell, float):
         return cell if isfinite(cell) else text_of(cell) or None
     if isinstance(cell, (datetime.date, datetime.time)) and getattr(cell, "tzinfo", None) is None:
-        return cell
+        return cell if getattr(cell, "year", _FIRST_YEAR) >= _FIRST_YEAR else text_of(cell)
     if isinstance(cell, (int, Decimal)) and -(10**15) < cell < 10**15:
         return cell
     text = text_of(cell)

@@ -5,7 +5,7 @@ import gzip
 import io
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import chain
@@ -28,6 +28,7 @@ _NEEDS = {
     ".parquet": ("pyarrow", "parquet"),
 }
 _NOT_WRITTEN = re.compile(r"\.(xls[bm]?|jsonl?|html|xml|pdf|zip|bz2|xz|zst|feather|h5|mat|pkl)")
+_FORMULA = re.compile(r"=|[@+-](?![\d.,]*(?:[eE][+-]?\d+)?%?$|inf$)")  # A signed number is harmless.
 _UTF8 = Encoding("utf-8")
 
 
@@ -118,20 +119,23 @@ def writing_text(path: Path | None, encoding: Encoding = _UTF8) -> Iterator[IO[s
 
 
 def _write_delimited(frame: Frame, path: Path | None, separator: str) -> None:
-    formula = None
     with writing_text(path) as text:
-        writer = csv.writer(text, delimiter=separator, lineterminator="\n")
-        writer.writerows([number_text(cell, frame.decimal) for cell in row] for row in frame.top)
+
+        def write(rows: Iterable[Iterable[str]], labels: set[str]) -> str | None:
+            """Returns a label that could pass for a formula."""
+            # Unless it ends the lines, the csv module may leave a carriage return unquoted.
+            has_return = any("\r" in label for label in labels)
+            quoting: Any = csv.QUOTE_ALL if has_return else csv.QUOTE_MINIMAL
+            csv.writer(text, delimiter=separator, lineterminator="\n", quoting=quoting).writerows(rows)
+            return min(filter(_FORMULA.match, labels), default=None)
+
+        top = [[number_text(cell, frame.decimal) for cell in row] for row in frame.top]
+        formula = write(top, set(chain(*top)))
         for block in frame.blocks():
             texts = [_texts(part, frame.decimal) for part in block]
-            labels = (
-                cell
-                for part, cells in zip(block, texts, strict=True)
-                if part.dtype.kind in "OU"
-                for cell in set(cells)
-            )
-            formula = formula or min((cell for cell in labels if cell.startswith("=")), default=None)
-            writer.writerows(zip(*texts, strict=True))
+            labels = (cells for part, cells in zip(block, texts, strict=True) if part.dtype.kind in "OU")
+            found = write(zip(*texts, strict=True), set(chain(*labels)))
+            formula = formula or found
     if formula:
         warn(f"a spreadsheet may run {quoted(formula)} in this CSV as a formula: write .xlsx to keep it text")
 

@@ -24,7 +24,7 @@ from pymc_complete.paper.results import Result, read_result
 from pymc_complete.paper.runner import run_experiment
 from pymc_complete.paper.summary import summary
 
-_NO_MATPLOTLIB = "drawing needs matplotlib: pip install 'pymc_complete[plot]'"
+_NO_MATPLOTLIB = "drawing needs matplotlib: pip install matplotlib"
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -90,11 +90,11 @@ def test_a_file_cut_short_is_refused(tmp_path, kind):
         table_in(saved(tmp_path, WHOLE[kind][: len(WHOLE[kind]) // 2]))
 
 
-def test_a_missing_library_names_its_extra(tmp_path, monkeypatch):
+def test_a_missing_library_says_how_to_install_it(tmp_path, monkeypatch):
     for module in ("pyarrow", "pyarrow.parquet", "openpyxl"):
         monkeypatch.setitem(sys.modules, module, None)
     assert len(table_in(saved(tmp_path, WHOLE["xlsx"])).values) == len(PLANT_VALUES)
-    with pytest.raises(FileError, match=r"pymc_complete\[parquet\]"):
+    with pytest.raises(FileError, match=r"pip install pyarrow$"):
         table_in(saved(tmp_path, WHOLE["parquet"]))
-    with pytest.raises(FileError, match=r"pymc_complete\[spreadsheet\]"):
+    with pytest.raises(FileError, match=r"pip install openpyxl$"):
         check_format("out.xlsx")

@@ -1,5 +1,8 @@
 """Seeded random tables and ratings come back from every format as they were written."""
 
+import warnings
+from datetime import date
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -147,3 +150,36 @@ def test_a_format_that_cannot_be_written_is_refused(name):
 def test_text_does_not_fit_an_array(tmp_path):
     with pytest.raises(FileError, match="only numbers, and column 2 has 'Höhe'"):
         fill_with(saved(tmp_path, as_csv(PLANTS)), tmp_path / "a.npy", 0.25)
+
+
+def test_a_lone_carriage_return_stays_in_its_cell(tmp_path):
+    labels = np.array(["a\rb", "c"], object)
+    write_frame(Frame(["x\ry", "n"], [labels, np.array([1.5, 2.0])]), tmp_path / "out.csv", "out.csv")
+    found = pd.read_csv(tmp_path / "out.csv")
+    assert list(found.columns) == ["x\ry", "n"] and found.to_numpy().tolist() == [["a\rb", 1.5], ["c", 2.0]]
+
+
+def test_a_date_before_a_workbooks_first_day_is_text(tmp_path):
+    dates = np.array([date(1899, 12, 1), date(1950, 1, 2)], object)
+    write_frame(Frame(None, [dates]), tmp_path / "out.xlsx", "out.xlsx")
+    early, late = (row[0] for row in openpyxl.load_workbook(tmp_path / "out.xlsx").active.values)
+    assert early == "1899-12-01" and late.date() == dates[1]
+
+
+@pytest.mark.parametrize(("name", "label"), [("a", "+SUM(1)"), ("a", "-1+A2"), ("a", "@A1"), ("=A2", "b")])
+def test_any_text_that_a_spreadsheet_would_run_is_warned_of_but_no_signed_number(name, label, tmp_path):
+    def write(name, *labels):
+        write_frame(Frame([name], [np.array(labels, object)]), tmp_path / "out.csv", "out.csv")
+
+    with pytest.warns(FileWarning, match="as a formula"):
+        write(name, label)
+    with warnings.catch_warnings(action="error"):
+        write("a", "-1.5", "+3", -2e-07, "-", "-4%")
+
+
+@pytest.mark.parametrize(
+    ("field", "value"), [("unsigned-integer", "7"), ("real", "+7.0"), ("real", "0.7e+1")]
+)
+def test_matrix_market_in_its_rarer_spellings(field, value, tmp_path):
+    text = f"%%MatrixMarket matrix coordinate {field} general\n2 2 2\n1 1 {value}\n2 2 3\n"
+    assert triples_in(saved(tmp_path, text.encode(), "a.mtx")) == [("1", "1", 7), ("2", "2", 3)]

@@ -45,7 +45,7 @@ class TestWithoutMatplotlib:
     def test_numbers_are_still_written(self, capsys):
         assert paper("a") == 0
         out, err = capsys.readouterr()
-        assert "5 seeds" in out and "start: holds" in out and "pymc_complete[plot]" in err
+        assert "5 seeds" in out and "start: holds" in out and "pip install matplotlib" in err
         assert [file.name for file in OUT.iterdir()] == ["a.json"]
 
     def test_missing_jester_is_skipped_unless_asked_for(self, monkeypatch, capsys):
