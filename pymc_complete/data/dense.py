@@ -20,6 +20,7 @@ def numeric_columns(frame: Any) -> np.ndarray:
     return np.array(
         [
             dtype.kind in "fiub"
+            or dtype.name.startswith("decimal")
             or (dtype == np.dtype(object) and holds_numbers(frame.iloc[:, place].dropna()))
             for place, dtype in enumerate(frame.dtypes)
         ],
@@ -33,7 +34,7 @@ def holds_numbers(known: Any) -> bool:
 
 
 def looks_like_records(values: np.ndarray, shape: tuple[int, int]) -> bool:
-    """Whether a narrow table has no gaps, and starts with whole numbers that recur, but not as pairs."""
+    """Whether a narrow table starts with whole numbers that recur, but not as pairs."""
     if shape[1] not in (3, 4) or shape[0] < 20 or values.size < shape[0] * shape[1]:
         return False
     pairs = values.reshape(shape)[:: 1 + shape[0] // 10_000, :2]

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pymc_complete._utils.arrays import Positions
 from pymc_complete._utils.checks import one_of, whole_number
+from pymc_complete._utils.warn import warn
 from pymc_complete.data.dense import as_dense, is_frame
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.kernels.compress import compress
@@ -98,6 +99,16 @@ class Entries:
     @classmethod
     def _from_sparse(cls, X: Any, duplicates: Duplicates, copy: bool) -> Self:
         row_axis, col_axis = _axes(X.shape)
+        if X.format == "bsr" and X.blocksize != (1, 1) and (zeros := np.count_nonzero(X.data == 0)):
+            warn(
+                f"{zeros} zeros in the blocks of this BSR matrix are taken as known values; "
+                "if they are padding, convert it with tocsr(), and call eliminate_zeros() on that"
+            )
+        if X.format == "dia" and (zeros := X.nnz - X.count_nonzero()):
+            warn(
+                f"{zeros} zeros on the diagonals of this DIA matrix are taken as gaps; "
+                "if they are values, pass COO"
+            )
         if X.format not in ("csr", "csc"):
             X = X.tocoo(copy=False)
             return cls._on_axes(row_axis, col_axis, X.row, X.col, X.data, duplicates)

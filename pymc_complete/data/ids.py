@@ -45,6 +45,22 @@ def as_ids(given: Any, what: str) -> np.ndarray:
     return ids
 
 
+def _check_exact(given: Any, ids: np.ndarray, what: str) -> None:
+    """Refuse floats so large that neighbouring whole numbers would be one id."""
+    if ids.dtype.kind not in "if":
+        return
+    floats = np.asarray(given)
+    if floats.dtype == object:
+        floats = np.array([one for one in floats.flat if isinstance(one, float | np.floating)])
+    if floats.dtype.kind == "f" and np.abs(floats).max(initial=0) >= 2.0 ** (
+        np.finfo(floats.dtype).nmant + 1
+    ):
+        raise ValueError(
+            f"the {what} ids are {floats.dtype} as large as {np.abs(floats).max():.3g}, "
+            "which cannot tell whole numbers apart; read them as integers or as text"
+        )
+
+
 def first_id(ids: np.ndarray) -> Hashable:
     """As a plain Python value, for messages. Times stay NumPy's, which may be too fine for Python's."""
     return ids[0] if ids.dtype.kind in "Mm" else ids[:1].tolist()[0]
@@ -101,6 +117,7 @@ class IdIndex:
     def of(cls, what: str, given: Any) -> tuple["IdIndex", Positions]:
         """The axis of the distinct ids in `given`, sorted, and each one's position on it."""
         ids = as_ids(given, what)
+        _check_exact(given, ids, what)
         if ids.dtype == object:
             distinct = list(dict.fromkeys(ids.flat))
             try:
@@ -132,6 +149,8 @@ class IdIndex:
         if self.ids is None:
             return as_positions(given, self.size, self.what)
         ids = as_ids(given, self.what)
+        if self.ids.dtype.kind != "f":
+            _check_exact(given, ids, self.what)
         if self._own_kinds == {"times"} and ids.dtype == object:
             ids = _as_times(ids, self.ids.dtype)
         if ids.size and self.size and not (kinds := _kinds(ids)) <= self._own_kinds:

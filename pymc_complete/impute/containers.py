@@ -39,7 +39,9 @@ class Schema:
                 is_numeric &= (kinds != "b") & ((kinds != "O") | table.notna().any().to_numpy(dtype=bool))
         elif categories and (cells := _as_cells(table)) is not None:
             names = list(range(cells.shape[1]))
-            is_numeric = np.array([holds_numbers(column[~_gaps(column)]) for column in cells.T], dtype=bool)
+            is_numeric = np.array(
+                [holds_numbers(column[~gaps_among(column)]) for column in cells.T], dtype=bool
+            )
         else:
             names = list(range(as_dense(table).shape[1]))
             return cls(names, names, {}, {})
@@ -87,7 +89,7 @@ class Schema:
         elif is_frame(table):
             array = as_dense(table.iloc[:, self.numeric])
         else:
-            array = np.where(_gaps(cells[:, self.numeric]), np.nan, cells[:, self.numeric]).astype(float)
+            array = np.where(gaps_among(cells[:, self.numeric]), np.nan, cells[:, self.numeric]).astype(float)
         if (infinite := np.isinf(array)).any():
             i, k = np.argwhere(infinite)[0].tolist()
             raise ValueError(
@@ -146,7 +148,7 @@ class Schema:
         """In every column, also those that are left alone."""
         if is_frame(table):
             return table.isna().to_numpy(dtype=bool)
-        return np.isnan(as_dense(table)) if self._is_plain else _gaps(_as_cells(table))
+        return np.isnan(as_dense(table)) if self._is_plain else gaps_among(_as_cells(table))
 
 
 def _as_cells(table: Any) -> Any:
@@ -159,7 +161,7 @@ def _as_cells(table: Any) -> Any:
     return cells if cells.ndim == 2 else None
 
 
-def _gaps(cells: np.ndarray) -> np.ndarray:
+def gaps_among(cells: np.ndarray) -> np.ndarray:
     def is_gap(cell: Any) -> bool:
         return (
             cell is None
@@ -174,7 +176,7 @@ def _column(table: Any, j: int) -> tuple[np.ndarray, np.ndarray]:
     """Its cells as objects, and which are gaps."""
     if is_frame(table):
         return table.iloc[:, j].astype(object).to_numpy(), table.iloc[:, j].isna().to_numpy(dtype=bool)
-    return table[:, j], _gaps(table[:, j])
+    return table[:, j], gaps_among(table[:, j])
 
 
 def _like(table: Any, array: Any) -> Any:

@@ -12,14 +12,14 @@ try:
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
-        "LowRankImputer needs scikit-learn 1.6 or later: install the `sklearn` extra"
+        "LowRankImputer needs scikit-learn 1.6 or later: pip install --upgrade scikit-learn"
     ) from error
 
 from pymc_complete._utils.arrays import as_floats
 from pymc_complete._utils.checks import truth_value
-from pymc_complete.data.dense import is_frame
+from pymc_complete.data.dense import as_dense, is_frame, numeric_columns
 from pymc_complete.impute.bounds import checked_bounds
-from pymc_complete.impute.containers import Schema
+from pymc_complete.impute.containers import Schema, gaps_among
 from pymc_complete.impute.model import TableModel
 from pymc_complete.impute.options import TableOptions
 from pymc_complete.impute.training import fit_table_model
@@ -148,6 +148,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             return validate_data(self, table, reset=reset, skip_check_array=True)
         if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask.
             X = as_floats(X)
+        elif is_frame(X) and any(dtype.kind == "O" for dtype in X.dtypes) and numeric_columns(X).all():
+            X = X._constructor(as_dense(X), X.index, X.columns)  # It would stop at pandas's NA.
+        elif isinstance(X, np.ndarray) and X.dtype == object:
+            X = np.where(gaps_among(X), np.nan, X)
         return validate_data(
             self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan"
         )

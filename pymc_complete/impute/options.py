@@ -44,10 +44,10 @@ class TableOptions:
     def solver(self) -> Solver:
         """Of the low-rank model."""
         if isinstance(solver := self.options.get("solver", "auto"), Solver):
-            return solver
+            return solver._for_tables()
         if not isinstance(solver, type):
             one_of("solver", solver, ("auto", *SOLVERS))
-        return solver_class("bayes" if solver == "auto" else solver)._for_tables()
+        return solver_class("bayes" if solver == "auto" else solver)()._for_tables()
 
     def check_draws(self) -> None:
         if not self.solver._gives_std:

@@ -7,9 +7,8 @@ from typing import Any
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from pymc_complete._utils.warn import warn
-from pymc_complete.data.dense import looks_like_records
 from pymc_complete.data.entries import Entries
+from pymc_complete.data.mistakes import warn_if_records
 from pymc_complete.kernels.builds import set_up_on
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.result import Model
@@ -95,11 +94,7 @@ def fit(
     )
     with set_up_on(options.threads):
         entries = Entries.from_matrix(X, copy=False)
-        if not isinstance(X, Entries) and looks_like_records(entries.values, entries.shape):
-            warn(
-                f"X is read as a {entries.shape[0]} x {entries.shape[1]} matrix with no gaps; "
-                "if it lists (row, column, value) records, pass Entries(rows, cols, values)"
-            )
+        warn_if_records(X, entries)
         entries, features = for_fit(entries, read_tables(options.solver, row_features, col_features))
         problem = LocalProblem(entries, sparse.issparse(X) and X.format == "csr", features)
         if not options.solver._is_robust():

@@ -12,6 +12,7 @@ from pymc_complete._utils.warn import warn
 from pymc_complete.data.entries import Entries
 from pymc_complete.data.factors import Factors
 from pymc_complete.data.ids import UNKNOWN, as_ids, first_id
+from pymc_complete.data.mistakes import check_update
 from pymc_complete.kernels.builds import kernels_for, thread_count
 from pymc_complete.kernels.layout import padded
 from pymc_complete.model import online, storage
@@ -301,12 +302,8 @@ class Model:
         on_state = (lambda state: callback(Model(state))) if callable(callback) else callback
         tables = read_tables(self.solver, row_features, col_features)
         newer = None if X is None and any(tables) else Entries.from_matrix(X)
-        if newer is not None and isinstance(X, np.ndarray | list) and np.less(newer.shape, self.shape).any():
-            raise ValueError(
-                f"the array is {newer.shape[0]} x {newer.shape[1]}, so it would overwrite the corner of the "
-                f"{self.shape[0]} x {self.shape[1]} matrix; put new rows below the old ones, which may be "
-                "all NaN, or pass Entries"
-            )
+        if newer is not None:
+            check_update(X, newer, self.shape)
         self._adopt(
             online.updated(
                 self._state,

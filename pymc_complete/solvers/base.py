@@ -41,10 +41,9 @@ class Solver:
     def _tolerance(self, tol: float) -> float:
         return tol
 
-    @classmethod
-    def _for_tables(cls) -> Self:
-        """With the defaults for a table, whose columns may be of unlike kinds."""
-        return cls()
+    def _for_tables(self) -> Self:
+        """With a table's defaults for the options that were not given. Its columns may be of unlike kinds."""
+        return self
 
     def _for_update(self) -> "Solver":
         """The solver that goes on from a model which this one fitted."""

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_complete as mc
+from pymc_complete.data.ids import IdIndex
 from tests.support import refuse_warnings
 
 pytestmark = refuse_warnings
@@ -88,3 +89,15 @@ def test_ids_that_a_file_cannot_hold_are_refused_before_it_is_touched(tmp_path):
     with pytest.raises(TypeError, match="cannot save the row id Period"):
         model_with(pd.period_range("2020", periods=3, freq="M")).save(tmp_path / "model")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("first", "dtype"), [(2**53, np.float64), (2**24, np.float32)])
+@pytest.mark.parametrize("container", [np.array, list])
+def test_floats_too_large_to_be_exact_ids_are_refused(first, dtype, container):
+    ids = first + np.arange(4)
+    axis = IdIndex.of("row", ids)[0]
+    for call in axis.find, lambda given: IdIndex.of("row", given):
+        with pytest.raises(ValueError, match=f"{dtype.__name__} .* cannot tell whole numbers apart"):
+            call(container(ids.astype(dtype)))
+    assert IdIndex.of("row", container((ids - 4).astype(dtype)))[0].size == 4
+    assert list(IdIndex.named("column", [0.5, 1e20]).find([1e20])) == [1]

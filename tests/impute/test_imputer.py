@@ -66,7 +66,7 @@ def test_set_output_keeps_labels_and_every_column():
 
 def test_without_scikit_learn_the_extra_is_named():
     code = "import sys; sys.modules['sklearn'] = None; import pymc_complete as mc; mc.LowRankImputer"
-    assert "install the `sklearn` extra" in run_python(code).stderr
+    assert "pip install --upgrade scikit-learn" in run_python(code).stderr
 
 
 def test_indicators_and_dropped_columns_are_those_of_scikit_learns_imputers():

@@ -30,6 +30,8 @@ class RankSearch:
         self.thinness = Thinness(summary, may_be_exact)
         self._n_known = summary.n_known
         self._n_lines = [int(np.count_nonzero(counts)) for counts in summary.counts]
+        if cap is not None and cap > LARGEST_RANK:
+            warn(f'"bayes" goes up to rank {LARGEST_RANK}, so rank {cap} allows no more than that')
         self.cap = max(1, min(cap or LARGEST_RANK, LARGEST_RANK, min(self._n_lines) - 1))
         self.next_rank: int | None = None
         self._tried_rank, self._tried_noise = 0, math.inf  # When new directions last came.

@@ -1,6 +1,6 @@
 """The solver with nothing to tune."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -22,6 +22,13 @@ _BEFORE_THEY_WERE_OPTIONS: dict[str, Any] = {
 }  # For older files and pickles.
 
 
+class _Unstated(str):
+    """An option's default, which a table may tell from the same word given on purpose."""
+
+
+_BOTH: Any = _Unstated("both")
+
+
 @dataclass(frozen=True)
 class Bayes(Solver):
     """Variational Bayesian ALS with an offset and biases. It learns the rank, the priors and the noise.
@@ -31,6 +38,7 @@ class Bayes(Solver):
 
     noise
         Whether "both" rows and columns may be noisier than others, only a "column", or all is "shared".
+        Unless it is given, a table has "column".
     pattern
         Whether a line's prior mean also depends on which of its cells are known.
     robust
@@ -39,7 +47,7 @@ class Bayes(Solver):
 
     name = "bayes"
     _learns_rank = _always_has_biases = _gives_std = _places_new_lines = _takes_features = True
-    noise: Literal["both", "column", "shared"] = "both"
+    noise: Literal["both", "column", "shared"] = _BOTH
     pattern: bool = True
     robust: bool = True
 
@@ -85,9 +93,14 @@ class Bayes(Solver):
     def _update_passes(self) -> int:
         return self._default_passes()
 
-    @classmethod
-    def _for_tables(cls) -> Self:
-        return cls(noise="column", pattern=False, robust=False)
+    def _for_tables(self) -> Self:
+        """A table has its own rule for wild values, and its gaps are taken to say nothing."""
+        return replace(
+            self,
+            noise="column" if isinstance(self.noise, _Unstated) else self.noise,
+            pattern=False,
+            robust=False,
+        )
 
     def _check_distributed(self) -> None:
         """All its options can."""
