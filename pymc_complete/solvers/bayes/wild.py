@@ -49,6 +49,16 @@ class FittedColumns(NamedTuple):
     precisions: np.ndarray
 
 
+class _Findings(NamedTuple):
+    """Of one look at the entries. Each array has a place for every suspect."""
+
+    suspects: Suspects
+    ratios: np.ndarray  # Its residual over the limit of its cell.
+    was_aside: np.ndarray
+    is_row_shorter: np.ndarray  # Than its column.
+    is_short: np.ndarray  # The shorter of the two.
+
+
 class Screen:
     """Which of a problem's entries are set aside. `problem` is the rest."""
 
@@ -99,41 +109,19 @@ class Screen:
         if self.bulk.is_closed:
             return self._close_scale()
         may_add &= self._changes < _MOST_CHANGES
-        centre, spread = self.bulk.centre, self.bulk.spread
-        typical = self.fitted.typical if self.fitted else typical_residual(self.whole, factors)
-        typical = max(typical, spread * _LEAST_WILD / self._limit)
-        suspects, ratios = self._measure(
-            factors, typical, self._limit * typical * (_LOWERED if self._are_rife else 1)
-        )
-        was_aside, was_cleared = (
-            np.isin(suspects.cells(), cells) for cells in (self.aside.cells(), self._cleared)
-        )
-        counts = [own[lines] for own, lines in zip(self._counts(self.problem), suspects[:2], strict=True)]
-        # An entry that the model was fitted to has drawn it closer, and one that was set aside has not.
-        leverage = sum((rank + 1) / (own + 1) for own in counts)
-        least = min(max(typical / spread, 0.25), 1)  # No honest residual is larger than the values' spread.
-        ratios *= np.where(was_aside, np.clip(1 - leverage, least, 1), 1)
-        # The tail of the noise crowds just past the limit, whereas wild values stand apart.
-        past = was_aside & (ratios > 1)
-        stand_apart = past.any() and np.median(ratios[past]) > _APART
-        if stand_apart and not self.fitted and past.sum() >= max(_RIFE * self.whole.summary.n_known, 10):
-            self._are_rife |= not suspects.take(past).are_clustered(self.whole.summary.counts)
-        alarms = (ratios > _ALARM) & (suspects.sizes > _LEAST_ALARM * spread)
+        found = self._look(factors, rank)
+        suspects, stand_apart = found.suspects, self._stand_apart(found)
+        alarms = (found.ratios > _ALARM) & (suspects.sizes > _LEAST_ALARM * self.bulk.spread)
         if may_add and not self.is_alert and alarms.any() and self._raise_alarm():
             return True
-        added, is_short = np.zeros(len(ratios), dtype=bool), np.minimum(*counts) < _SHORT * (rank + 1)
-        if may_add and self.is_alert:
-            blame = np.log(suspects.sizes) + np.log(
-                np.maximum(np.abs(suspects.values - centre), _ORDINARY * spread)
-            )
-            worst = _worst(suspects, np.where(was_aside, -np.inf, blame), counts, is_short)
-            added = ~was_aside & np.where(was_cleared, ratios > _FAR, worst)
-            added &= _has_room(suspects, added | was_aside, self._counts(self.whole))
+        added = self._to_try(found) if may_add and self.is_alert else np.zeros_like(found.was_aside)
         if added.any() or not has_settled:
-            return self._set_aside(suspects.take(was_aside | added))
-        is_wild = ratios > (np.where(is_short, _LOWERED, 1) if self._are_rife else 1 if stand_apart else _FAR)
-        self._cleared = np.union1d(self._cleared, suspects.cells()[was_aside & ~is_wild])
-        wild = suspects.take(was_aside & is_wild)
+            return self._set_aside(suspects.take(found.was_aside | added))
+        limits = np.where(found.is_short, _LOWERED, 1) if self._are_rife else 1 if stand_apart else _FAR
+        self._cleared = np.union1d(
+            self._cleared, suspects.cells()[found.was_aside & (found.ratios <= limits)]
+        )
+        wild = suspects.take(found.was_aside & (found.ratios > limits))
         self.is_needed = self._are_rife or self._if_scattered(wild) is wild
         return self._set_aside(wild if self.is_needed else NOBODY)
 
@@ -141,6 +129,39 @@ class Screen:
         rows, cols, values, _ = self.aside
         indptr = np.searchsorted(rows, np.arange(self.whole.summary.shape[0] + 1))
         return CompressedMatrix(indptr, cols.astype(np.int32), values.astype(self.whole.dtype))
+
+    def _look(self, factors: Factors, rank: int) -> _Findings:
+        typical = self.fitted.typical if self.fitted else typical_residual(self.whole, factors)
+        typical = max(typical, self.bulk.spread * _LEAST_WILD / self._limit)
+        least = self._limit * typical * (_LOWERED if self._are_rife else 1)
+        suspects, ratios = self._measure(factors, typical, least)
+        was_aside = np.isin(suspects.cells(), self.aside.cells())
+        rows, cols = (own[lines] for own, lines in zip(self._counts(self.problem), suspects[:2], strict=True))
+        # An entry that the model was fitted to has drawn it closer, and one that was set aside has not.
+        # But no honest residual is larger than the values' spread.
+        unexplained = 1 - (rank + 1) / (rows + 1) - (rank + 1) / (cols + 1)
+        ratios *= np.where(was_aside, unexplained.clip(min(max(typical / self.bulk.spread, 0.25), 1), 1), 1)
+        return _Findings(
+            suspects, ratios, was_aside, rows <= cols, np.minimum(rows, cols) < _SHORT * (rank + 1)
+        )
+
+    def _stand_apart(self, found: _Findings) -> bool:
+        """Noise crowds just past the limit, and wild values do not. It also notes if they are rife."""
+        past, summary = found.was_aside & (found.ratios > 1), self.whole.summary
+        if not past.any() or np.median(found.ratios[past]) <= _APART:
+            return False
+        if not self.fitted and past.sum() >= max(_RIFE * summary.n_known, 10):
+            self._are_rife |= not found.suspects.take(past).are_clustered(summary.counts)
+        return True
+
+    def _to_try(self, found: _Findings) -> np.ndarray:
+        """Which suspects go outside next. One that was cleared does only if it is far past its limit."""
+        suspects, (centre, spread) = found.suspects, self.bulk[:2]
+        distances = np.maximum(np.abs(suspects.values - centre), _ORDINARY * spread)
+        blame = np.where(found.was_aside, -np.inf, np.log(suspects.sizes) + np.log(distances))
+        was_cleared = np.isin(suspects.cells(), self._cleared)
+        added = ~found.was_aside & np.where(was_cleared, found.ratios > _FAR, _worst(found, blame))
+        return added & _has_room(suspects, added | found.was_aside, self._counts(self.whole))
 
     def _close_scale(self) -> bool:
         """Set aside all that is off the scale, for good; unless that makes a structure, or fills a line."""
@@ -189,29 +210,28 @@ class Screen:
 
     def _set_aside(self, wild: Suspects) -> bool:
         old, new = self.aside.cells(), wild.cells()
-        if np.array_equal(old, new) or 3 * len(new) > self.whole.summary.n_known:
+        n_known = self.whole.summary.n_known
+        if np.array_equal(old, new) or len(new) > (n_known - 1 if self.fitted else n_known / 3):
             return False
         self.aside, self._changes = wild, self._changes + 1
         self.problem = self.whole.without(wild.rows, wild.cols) if len(new) else self.whole
         return True
 
 
-def _worst(
-    suspects: Suspects, blame: np.ndarray, counts: list[np.ndarray], is_short: np.ndarray
-) -> np.ndarray:
+def _worst(found: _Findings, blame: np.ndarray) -> np.ndarray:
     """The one that is most to blame in a short line, or those nearly so in a long row and a long column.
 
     Wild values bend a line until all of it looks noisy, so they cannot be told before they are outside.
     """
     behind = []
-    for lines in suspects[:2]:
+    for lines in found.suspects[:2]:
         lines = np.unique(lines, return_inverse=True)[1]
         most = np.full(len(lines), np.finfo(float).min)
         np.maximum.at(most, lines, blame)
         behind.append(most[lines] - blame)
-    is_first = np.where(counts[0] <= counts[1], behind[0], behind[1]) == 0
+    is_first = np.where(found.is_row_shorter, behind[0], behind[1]) == 0
     is_near = np.maximum(*behind) < -math.log(_NEARLY)
-    return np.where(is_short, is_first, is_near)
+    return np.where(found.is_short, is_first, is_near)
 
 
 def _has_room(suspects: Suspects, chosen: np.ndarray, counts: Pair) -> np.ndarray:
