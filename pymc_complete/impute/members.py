@@ -32,9 +32,7 @@ class Member(NamedTuple):
         sample, mixture = Sample(self.warp.transform(table), weights, self.ridge, threads), self.mixture
         if len(mixture.shares) == 1 and self.ridge == _LIGHT:
             return self._replace(mixture=mixture.converged(sample, _leaps(3, table)))
-        for _ in range(_rounds(3, table)):
-            mixture = mixture.step(sample)
-        return self._replace(mixture=mixture)
+        return self._replace(mixture=_after_rounds(mixture, sample, 3))
 
     def predict(self, table: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
         return self.mixture.predict(self.warp.transform(table), self.warp, threads)
@@ -80,13 +78,8 @@ def fit_members(
     weights = np.ones(len(table))
 
     def firm(each: Warp) -> Member:
-        sample, gaussian = (
-            Sample(each.transform(table), weights, _FIRM, threads),
-            Mixture.standard(table.shape[1]),
-        )
-        for _ in range(_rounds(_FIRM_ROUNDS, table)):
-            gaussian = gaussian.step(sample)
-        return Member(gaussian, each, _FIRM)
+        sample = Sample(each.transform(table), weights, _FIRM, threads)
+        return Member(_after_rounds(Mixture.standard(table.shape[1]), sample, _FIRM_ROUNDS), each, _FIRM)
 
     def light(start: Member) -> Member:
         sample = Sample(start.warp.transform(table), weights, _LIGHT, threads)
@@ -104,9 +97,7 @@ def fit_members(
             filled = filled[~np.isnan(table[:, by[0]])]
             labels = np.unique(filled[:, by], axis=0, return_inverse=True)[1].ravel()
         mixture = start.mixture.split(sample, filled, labels)
-        for _ in range(_rounds(_MIXTURE_ROUNDS, table)):
-            mixture = mixture.step(sample)
-        return Member(mixture, start.warp, _MIDDLING)
+        return Member(_after_rounds(mixture, sample, _MIXTURE_ROUNDS), start.warp, _MIDDLING)
 
     yield (plain := firm(Warp.identity(table.shape[1])))
     yield (warped := firm(warp))
@@ -116,11 +107,13 @@ def fit_members(
     yield from (split(warped, columns) for columns in categories)
 
 
-def _rounds(usual: int, table: np.ndarray) -> int:
+def _after_rounds(mixture: Mixture, sample: Sample, usual: int) -> Mixture:
     """EM's pace is the known share of the columns that have the gaps. `usual` is for four fifths."""
-    shares = np.isnan(table).mean(axis=0)
+    shares = np.isnan(sample.table).mean(axis=0)
     known = 1 - (shares @ shares) / max(shares.sum(), 1e-9)
-    return round(usual * 0.8 / np.clip(known, 0.25, 0.8))
+    for _ in range(round(usual * 0.8 / np.clip(known, 0.25, 0.8))):
+        mixture = mixture.step(sample)
+    return mixture
 
 
 def _leaps(usual: int, table: np.ndarray) -> int:

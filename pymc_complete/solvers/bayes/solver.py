@@ -16,10 +16,8 @@ from pymc_complete.solvers.bayes.wild import Screen
 from pymc_complete.solvers.protocols import Problem, Run
 from pymc_complete.solvers.run import RunOptions, Start
 
-_BEFORE_THEY_WERE_OPTIONS: dict[str, Any] = {
-    "pattern": False,
-    "robust": False,
-}  # For older files and pickles.
+# For older files and pickles.
+_BEFORE_THEY_WERE_OPTIONS: dict[str, Any] = {"pattern": False, "robust": False}
 
 
 class _Unstated(str):
@@ -67,19 +65,12 @@ class Bayes(Solver):
     def _begin(self, problem: Problem, start: Start | None, options: RunOptions) -> Run:
         screen = Screen.of(problem) if self.robust else None
         bulk = screen.bulk if screen else bulk_of(problem)
-        may_hurry = start is None and self.noise != "column" and suits(problem)
-        problem = screen.problem if screen else problem
-        noise, search = (
-            Noise(NOISE_DOF[self.noise]),
-            RankSearch(
-                problem.summary,
-                options.rank,
-                self.noise != "column" and not bulk.is_bounded(problem.summary.extremes),
-            ),
-        )
-        run = Variational(problem, options, noise=noise, search=search, pattern=self.pattern, screen=screen)
+        rest, is_table = screen.problem if screen else problem, self.noise == "column"
+        may_be_exact = not is_table and not bulk.is_bounded(rest.summary.extremes)
+        noise, search = Noise(NOISE_DOF[self.noise]), RankSearch(rest.summary, options.rank, may_be_exact)
+        run = Variational(rest, options, noise=noise, search=search, pattern=self.pattern, screen=screen)
         dtype = options.dtype or np.dtype(np.float32)
-        if may_hurry and not (screen and len(screen.aside.rows)):
+        if start is None and not is_table and rest is problem and suits(problem):
             return FirstPasses(problem, options, run, dtype)
         run.start(start, dtype)
         return run
