@@ -1,4 +1,4 @@
-"""Features as users hand them over, and which line each row of them belongs to."""
+"""Features as users hand them over."""
 
 import sys
 from collections.abc import Iterable

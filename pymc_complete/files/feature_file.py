@@ -15,7 +15,7 @@ from pymc_complete.files.layout import find_layout
 from pymc_complete.files.measurements import Measurements
 from pymc_complete.files.names import is_id_name, role_of
 from pymc_complete.files.numbers import WORD, Reading
-from pymc_complete.files.rows import check_short_rows, count_data_rows, describe_footer
+from pymc_complete.files.rows import without_footer
 
 
 def read_features(grid: Grid, axis: IdIndex) -> tuple[FeatureTable, str]:
@@ -24,12 +24,10 @@ def read_features(grid: Grid, axis: IdIndex) -> tuple[FeatureTable, str]:
     grid, known = grid.as_table(), set(axis.ids.tolist())
     layout = _layout(grid, known)
     limits.check_count(grid.name, layout.width, limits.MAX_COLUMNS, "columns")
-    body = grid.read(layout, range(layout.width))
-    count = count_data_rows(grid, body)
-    while count < len(body.lines) and trimmed(body.columns[0][count]) in known:  # an id such as Total
-        count += 1
-    check_short_rows(grid, layout, body, body.lines[:count], layout.width)
-    footer, body = describe_footer(grid, body, count), body.only(np.arange(len(body.lines)) < count)
+    whole = grid.read(layout, range(layout.width))
+    body, footer = without_footer(
+        grid, layout, whole, layout.width, lambda row: trimmed(whole.columns[0][row]) in known
+    )
     key = _id_column(grid, layout, body, axis, known)
     ids, body = _ids(grid, layout, body, key)
 

@@ -12,7 +12,7 @@ from pymc_complete.files.grid import Body, Grid, Layout
 from pymc_complete.files.layout import find_layout
 from pymc_complete.files.measurements import Measurements
 from pymc_complete.files.names import role_of
-from pymc_complete.files.rows import check_short_rows, count_data_rows, describe_footer
+from pymc_complete.files.rows import without_footer
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,9 @@ def read_pairs(
 def _read_fields(grid: Grid, layout: Layout, fields: list[int]) -> tuple[Body, str]:
     """The rows above any footer, and a word on the footer."""
     body = grid.read(layout, fields, *fields[2:])
-    count = count_data_rows(grid, body)
-    while count < len(body.lines) and all(trimmed(ids[count]) for ids in body.columns[:2]):
-        count += 1  # a user called Total
-    check_short_rows(grid, layout, body, body.lines[:count], max(fields) + 1)
-    return body.only(np.arange(len(body.lines)) < count), describe_footer(grid, body, count)
+    return without_footer(
+        grid, layout, body, max(fields) + 1, lambda row: all(trimmed(ids[row]) for ids in body.columns[:2])
+    )
 
 
 def _ids(grid: Grid, layout: Layout, fields: list[int], body: Body) -> tuple[Column, Column, np.ndarray]:

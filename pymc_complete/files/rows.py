@@ -1,6 +1,7 @@
 """Rows that are not quite data: totals, footnotes and short lines."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -41,3 +42,14 @@ def check_short_rows(grid: Grid, layout: Layout, body: Body, lines: np.ndarray, 
             raise grid.error(short[0], f"{problem}. Write NA in each gap, or give --separator")
         also = f", as in {counted(len(short) - 1, 'more line')}" * (len(short) > 1)
         warn(str(grid.error(short[0], f"{problem}. The last cells were taken as gaps{also}")))
+
+
+def without_footer(
+    grid: Grid, layout: Layout, body: Body, needed: int, has_ids: Callable[[int], bool]
+) -> tuple[Body, str]:
+    """The rows above any footer, and a word on it. A row that `has_ids` is data, even if one is Total."""
+    count = count_data_rows(grid, body)
+    while count < len(body.lines) and has_ids(count):
+        count += 1
+    check_short_rows(grid, layout, body, body.lines[:count], needed)
+    return body.only(np.arange(len(body.lines)) < count), describe_footer(grid, body, count)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_complete.kernels.layout import CompressedMatrix
+from pymc_complete.kernels.operations import column_counts
 
 _BLOCK_CELLS = 1 << 20
 _GROUP = 32
@@ -73,6 +74,6 @@ def _largest(block: np.ndarray, n: int) -> np.ndarray:
 
 def most_popular(known: CompressedMatrix, n_cols: int, rows: np.ndarray, n: int) -> Recommendations:
     """For each row, the columns with the most entries among those that it lacks."""
-    counts = np.bincount(known.indices, minlength=n_cols).astype(np.float64)[:, None]
+    counts = column_counts(known, n_cols).astype(np.float64)[:, None]
     found = top_columns(np.ones((len(known.indptr) - 1, 1)), counts, rows, n, known)
     return found._replace(rows=rows[found.rows])

@@ -21,10 +21,8 @@ class Priors:
     A side with features also has a `warm` prior, which is the one that its lines are then fitted under.
     """
 
-    def __init__(
-        self, second_moments: list[np.ndarray], regressions: list[Regression | None] | None = None
-    ) -> None:
-        self.second_moments, self.regressions = second_moments, regressions or [None, None]
+    def __init__(self, second_moments: list[np.ndarray], regressions: list[Regression | None]) -> None:
+        self.second_moments, self.regressions = second_moments, regressions
         self.warm: list[FeaturePrior | None] = [None, None]
         self._rests = [0, 0]
 

@@ -35,10 +35,8 @@ class RankSearch:
         self.cap = max(1, min(cap or LARGEST_RANK, LARGEST_RANK, min(self._n_lines) - 1))
         self.next_rank: int | None = None
         self._tried_rank, self._tried_noise = 0, math.inf  # When new directions last came.
-        self.shelters, self._sheltered_noise = (
-            False,
-            math.inf,
-        )  # Whether the next do so for long; when some did.
+        self.shelters = False  # Whether the next new directions are sheltered for long.
+        self._sheltered_noise = math.inf  # When some last were.
         self.was_thin = False  # When the fit last settled.
         self._has_sheltered = self._is_in_doubt = False
 
