@@ -13,6 +13,10 @@ import numpy as np
 Cell = Any  # text, or what a typed format holds: a number, date, truth value or None
 
 
+class Uncalculated(str):
+    """A formula whose value the file does not hold. It is not fitted, and not filled."""
+
+
 def text_of(cell: Cell) -> str:
     """A cell as a text file would hold it. Workbooks store every number as a float: 7.0 is "7"."""
     if isinstance(cell, str):

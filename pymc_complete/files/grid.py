@@ -125,6 +125,14 @@ class Grid(ABC):
         """The grid that has one cell for each cell of the matrix."""
         return self
 
+    def derived_columns(self, layout: Layout) -> frozenset[int]:
+        """The columns that formulas work out from others, and which are therefore no measurements."""
+        return frozenset()
+
+    def lost_in_conversion(self) -> list[str]:
+        """What the file has beyond its table, and only an edited copy keeps, such as "its formulas"."""
+        return []
+
     def can_edit(self, suffix: str) -> bool:
         """Whether a file with this suffix can be written as an edited copy of the source."""
         return False

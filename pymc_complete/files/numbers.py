@@ -8,7 +8,7 @@ from math import inf, isfinite, isnan, nan
 
 import numpy as np
 
-from pymc_complete.files.cells import Cell, Column
+from pymc_complete.files.cells import Cell, Column, Uncalculated
 
 GAPS = frozenset(["", "na", "n/a", "nan", "null", "?", "#n/a", "<na>", "\\n"])
 WORD = inf  # what a cell reads as when it is neither a number nor a gap. Infinity itself is of no use.
@@ -69,7 +69,7 @@ class NumberReader:
             if abs(cell) != inf:
                 return float(cell), float(cell)
         text = str(cell).strip()
-        if text.casefold() in self._gaps:
+        if text.casefold() in self._gaps or isinstance(cell, Uncalculated):
             return nan, nan
         number = _plain(text)
         if number != WORD and text[-4:-3] != ".":  # the usual case, which cannot hold thousands
