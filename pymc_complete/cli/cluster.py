@@ -6,10 +6,10 @@ from typing import Any
 
 import pymc_complete as mc
 from pymc_complete.cli.models import TextIds
-from pymc_complete.cli.outputs import say
+from pymc_complete.cli.outputs import check_outputs, say
 from pymc_complete.cli.reading import feature_files
 from pymc_complete.data.ids import IdIndex
-from pymc_complete.files.errors import FileError, quoted, require
+from pymc_complete.files.errors import FileError, counted, quoted, require
 from pymc_complete.files.grid import Layout
 from pymc_complete.files.names import find_column
 
@@ -37,30 +37,42 @@ def fit_on_cluster(options: argparse.Namespace, settings: dict[str, Any]) -> mc.
     from distributed import KilledWorker
 
     from pymc_complete.distributed import fit
-    from pymc_complete.distributed.source import open_frame, three_columns
 
-    frame = open_frame(options.file)
-    names = list(frame.columns)
-    layout = Layout(len(names), names=names)
-    stated = {f"--{role}": getattr(options, role) for role in ("row", "column", "value")}
-    frame = three_columns(frame, [name and names[find_column(layout, name, f)] for f, name in stated.items()])
-    rows, cols, values = columns = list(frame.columns)
-    say(f"{options.file}: Parquet, rows {quoted(rows)}, columns {quoted(cols)}, values {quoted(values)}")
     logging.getLogger("asyncio").disabled = True  # After Ctrl-C it prints a traceback for each wait.
     try:
+        frame = _open_ratings(options)
         model = fit(
-            frame.dropna(subset=[values]),
+            frame,
             client=options.scheduler,
-            columns=columns,
+            columns=list(frame.columns),
             duplicates=options.duplicates,
             checkpoint=options.checkpoint,
             **settings,
         )
-    except TypeError as error:
+    except (TypeError, ImportError) as error:
         raise FileError(f"{options.file}: {error}") from None
     except KilledWorker:
         raise FileError("workers died again and again on one task: give them more memory") from None
     return _with_text_ids(model)
+
+
+def _open_ratings(options: argparse.Namespace) -> Any:
+    """A Dask DataFrame of the row, column and value of each line that has a value."""
+    from pymc_complete.distributed.parquet import ParquetFiles
+    from pymc_complete.distributed.source import three_names
+
+    files = ParquetFiles([options.file])
+    check_outputs([options.output, options.checkpoint], files.paths)
+    names = files.columns
+    layout = Layout(len(names), names=names)
+    stated = {f"--{role}": getattr(options, role) for role in ("row", "column", "value")}
+    chosen = three_names(names, [name and names[find_column(layout, name, f)] for f, name in stated.items()])
+    rows, cols, values = map(quoted, chosen)
+    say(
+        f"{options.file}: {counted(len(files.paths), 'Parquet file')}, {counted(files.n_lines, 'line')}, "
+        f"rows {rows}, columns {cols}, values {values}"
+    )
+    return files.frame(chosen).dropna(subset=chosen[2:])
 
 
 def _with_text_ids(model: mc.Model) -> mc.Model:

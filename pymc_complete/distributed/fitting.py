@@ -19,7 +19,7 @@ from pymc_complete.data.entries import Duplicates, _axes
 from pymc_complete.distributed.bands import MOST_BANDS
 from pymc_complete.distributed.checkpoint import check_entries, saved_state
 from pymc_complete.distributed.problem import Distributed
-from pymc_complete.distributed.source import open_frame, three_columns
+from pymc_complete.distributed.source import open_entries
 from pymc_complete.distributed.tasks import Cluster
 from pymc_complete.model import storage
 from pymc_complete.model.options import FitOptions
@@ -65,7 +65,8 @@ def fit(
     Parameters
     ----------
     source
-        A Dask DataFrame of (row, column, value), or Parquet files: a path, a folder, a pattern or a list.
+        A Dask DataFrame of (row, column, value), or Parquet files: a path or URL, a folder, a pattern,
+        or a list of those.
     solver
         "bayes", "scaled-sgd", "sgd" or "als", or an object with options. The two SGDs need `batch_size=1`.
     client
@@ -117,7 +118,7 @@ def fit(
     )
     if init is None and saved is None and not options.solver._learns_rank:
         required_rank(options.solver, options.rank)  # Before the entries are read, which may take long.
-    frame = three_columns(open_frame(source), columns)
+    frame = open_entries(source, columns)
 
     def after_pass(state: State) -> object:
         if checkpoint is not None and (len(state.history) - 1) % every == 0:

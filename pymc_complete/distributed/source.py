@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 import dask
 import dask.dataframe as dd
 import numpy as np
-import pyarrow
 from distributed import Client, Future
 
 from pymc_complete._utils.arrays import Positions, as_floats, as_positions
 from pymc_complete.data.ids import IdIndex
+from pymc_complete.distributed.parquet import ParquetFiles
 from pymc_complete.files.names import role_of
 
 _ROLES = ("row", "column", "value")
-_PARTITION_BYTES = "16MiB"
 
 
 class Tally(NamedTuple):
@@ -32,35 +31,34 @@ class Partition(NamedTuple):
 
 
 def open_frame(source: Any) -> dd.DataFrame:
+    return source if isinstance(source, dd.DataFrame) else _files(source).frame()
+
+
+def open_entries(source: Any, columns: Sequence[Any] | None) -> dd.DataFrame:
+    """`three_columns` of any source. A column in the names of folders is read as its role needs."""
     if isinstance(source, dd.DataFrame):
-        return source
+        return three_columns(source, columns)
+    files = _files(source)
+    return files.frame(three_names(files.columns, columns))
+
+
+def _files(source: Any) -> ParquetFiles:
     paths = list(source) if isinstance(source, list | tuple) else [source]
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise TypeError(
             f"source must be a Dask DataFrame or the paths of Parquet files, not {type(source).__name__}; "
             "data in this process goes to pymc_complete.fit"
         )
-    names = [os.fspath(path) for path in paths]
-    names = [name if "://" in name else os.path.abspath(name) for name in names]  # Workers start elsewhere.
-    try:
-        frame = dd.read_parquet(
-            names if len(names) > 1 else names[0],
-            index=False,
-            blocksize=_PARTITION_BYTES,
-            split_row_groups="adaptive",
-        )
-        if not len(frame.columns):
-            raise FileNotFoundError(names[0])
-    except FileNotFoundError as error:
-        raise FileNotFoundError(f"there are no Parquet files at {error.filename or error}") from None
-    except pyarrow.ArrowInvalid as error:
-        raise ValueError(f"cannot read {names[0]} as Parquet: {error}") from None
-    return frame
+    return ParquetFiles(paths)
 
 
 def three_columns(frame: dd.DataFrame, columns: Sequence[Any] | None) -> dd.DataFrame:
+    return frame[three_names(list(frame.columns), columns)]
+
+
+def three_names(names: list[Any], columns: Sequence[Any] | None) -> list[Any]:
     """The row ids, column ids and values: as `columns` says, or else by their names, or else in order."""
-    stated, names = (None,) * 3 if columns is None else columns, list(frame.columns)
+    stated = (None,) * 3 if columns is None else columns
     if not isinstance(stated, list | tuple) or len(stated) != 3:
         raise TypeError(f"columns must be three names, (row, column, value), not {columns!r}")
     chosen = list(stated)
@@ -78,7 +76,7 @@ def three_columns(frame: dd.DataFrame, columns: Sequence[Any] | None) -> dd.Data
         raise ValueError(f"the source needs a row id, a column id and a value, but has only {names}")
     if len(others) > chosen.count(None) > 0:
         raise ValueError(f"cannot tell which of {others} holds the {_ROLES[chosen.index(None)]}s; name it")
-    return frame[[others.pop(0) if name is None else name for name in chosen]]
+    return [others.pop(0) if name is None else name for name in chosen]
 
 
 def read(client: Client, frame: dd.DataFrame, axes: tuple[IdIndex, IdIndex] | None) -> list[Future]:

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import sys
 from unittest import mock
 
 import pytest
@@ -31,6 +32,17 @@ def client(forked_workers):
 
     with start_cluster(2) as client:
         yield client
+
+
+@pytest.fixture
+def no_back_ends(monkeypatch):
+    """Even where they are installed, so that no test reaches a host."""
+    from fsspec.registry import _registry
+
+    for module in "s3fs", "gcsfs":
+        monkeypatch.setitem(sys.modules, module, None)
+    for protocol in "s3", "gs":
+        monkeypatch.delitem(_registry, protocol, raising=False)
 
 
 @pytest.fixture(scope="package")

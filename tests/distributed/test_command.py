@@ -24,7 +24,10 @@ def ratings(noisy, tmp_path, monkeypatch):
 def test_the_model_serves_the_other_commands(client, ratings, capsys):
     cluster = "--scheduler", client.scheduler.address, "--checkpoint", "so-far"
     assert main(["fit", "ratings.parquet", "-o", "m", "--user", "who", "--item", "2", *ALS, *cluster]) == 0
-    assert "rows 'who', columns 'what', values 'stars'" in capsys.readouterr().err
+    assert (
+        f"1 Parquet file, {len(ratings):,} lines, rows 'who', columns 'what', values 'stars'"
+        in capsys.readouterr().err
+    )
     model = mc.load("m")
     assert set(model.row_ids) == set(ratings["who"].astype(str))
     assert mc.load("so-far").history == model.history
@@ -40,6 +43,9 @@ def test_the_model_serves_the_other_commands(client, ratings, capsys):
     [
         ("ratings.csv", "cannot read"),
         ("absent.parquet", "no Parquet files at"),
+        ("~/absent/*", "no Parquet files at"),
+        ("s3://bucket/ratings", "pip install s3fs"),
+        (". --checkpoint ratings.parquet", "is an input"),
         ("-", "not a table or standard input"),
         ("ratings.parquet --missing 99", "--missing does not go with --scheduler"),
         ("ratings.parquet --no-header", "--header does not go with --scheduler"),
@@ -50,10 +56,22 @@ def test_the_model_serves_the_other_commands(client, ratings, capsys):
         ("ratings.parquet --checkpoint ratings.parquet", "is an input"),
     ],
 )
-def test_mistakes_are_named(client, capsys, tmp_path, arguments, message):
+def test_mistakes_are_named(client, capsys, tmp_path, no_back_ends, arguments, message):
     assert main(["fit", "-o", "m", "--scheduler", client.scheduler.address, *ALS, *arguments.split()]) == 1
     assert message in capsys.readouterr().err
     assert not (tmp_path / "m").exists()
+
+
+def test_a_folder_by_item_and_value_is_read_whole(client, capsys, tmp_path):
+    for name in "001/stars=4.5/a", "1/stars=2/b.PARQUET", "1/stars=__HIVE_DEFAULT_PARTITION__/c.parquet":
+        (path := tmp_path / f"data/item={name}").parent.mkdir(parents=True)
+        pd.DataFrame({"user": [7, 8, 9]}).to_parquet(path)
+    (tmp_path / "data/notes.txt").write_text("exported on Monday")
+    assert main(["fit", "data", "-o", "m", "--scheduler", client.scheduler.address, *ALS]) == 0
+    said, model = capsys.readouterr().err, mc.load("m")
+    assert "3 Parquet files, 9 lines" in said and "notes.txt" in said
+    assert list(model.col_ids) == ["001", "1"]
+    assert model.predict("7", "001") / model.predict("7", "1") == pytest.approx(4.5 / 2)
 
 
 def test_a_checkpoint_needs_a_cluster(capsys):
