@@ -5,9 +5,12 @@ the address and undefined-behaviour sanitisers.
 """
 
 import os
+import subprocess
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -74,6 +77,34 @@ def extensions() -> list[Extension]:
     return found
 
 
+def libomp_folders() -> Iterator[tuple[str, str]]:
+    """Where omp.h and libomp may be on macOS, whose compiler has neither and does not look for them."""
+    prefixes = [sys.base_prefix]  # Conda's comes first: its NumPy loads that one, and two of them clash.
+    with suppress(OSError, subprocess.SubprocessError):
+        brew = subprocess.run(["brew", "--prefix", "libomp"], capture_output=True, text=True, timeout=30)
+        prefixes.append(brew.stdout.strip())
+    homes = os.environ.get("HOMEBREW_PREFIX"), "/opt/homebrew", "/usr/local"
+    prefixes += [f"{home}/opt/libomp" for home in homes if home]
+    yield from ((f"{prefix}/include", f"{prefix}/lib") for prefix in dict.fromkeys(prefixes) if prefix)
+    yield "/opt/local/include/libomp", "/opt/local/lib/libomp"  # MacPorts.
+
+
+def openmp_candidates(compiler_type: str) -> Iterator[tuple[list[str], list[str]]]:
+    """The compile and link flags that may give OpenMP."""
+    if os.environ.get("PYMC_COMPLETE_OPENMP") == "0":
+        return
+    if compiler_type == "msvc":
+        yield ["/openmp"], []
+        return
+    yield ["-fopenmp"], ["-fopenmp"]
+    apple = ["-Xpreprocessor", "-fopenmp"]
+    if sys.platform == "darwin":
+        for include, lib in libomp_folders():
+            if os.path.isfile(f"{include}/omp.h"):
+                yield [*apple, f"-I{include}"], [f"-L{lib}", f"-Wl,-rpath,{lib}", "-lomp"]
+    yield apple, ["-lomp"]
+
+
 class BuildKernels(build_ext):
     """Compile in parallel, with OpenMP where the compiler has it."""
 
@@ -88,7 +119,12 @@ class BuildKernels(build_ext):
             else:
                 compile_flags += ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv"]
                 compile_flags += ["--param=max-completely-peeled-insns=1500"]
+        # `pip install .` keeps its last build, which must not outlast a change such as installing libomp.
+        stamp, flags = GENERATED / "flags", repr((compile_flags, link_flags))
+        if not stamp.exists() or stamp.read_text("utf-8") != flags:
+            stamp.write_text(flags, "utf-8")
         for extension in self.extensions:
+            extension.depends = [*extension.depends, str(stamp)]
             extension.extra_compile_args += compile_flags
             extension.extra_link_args += link_flags
         self.parallel = getattr(self, "parallel", None) or os.cpu_count()
@@ -101,12 +137,7 @@ class BuildKernels(build_ext):
 
     def openmp_flags(self) -> tuple[list[str], list[str]]:
         """The first compile and link flags with which a small OpenMP program builds."""
-        candidates = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]
-        if self.compiler.compiler_type == "msvc":
-            candidates = [(["/openmp"], [])]
-        if os.environ.get("PYMC_COMPLETE_OPENMP") == "0":
-            candidates = []
-        for compile_flags, link_flags in candidates:
+        for compile_flags, link_flags in openmp_candidates(self.compiler.compiler_type):
             with tempfile.TemporaryDirectory() as folder:
                 probe = Path(folder, "probe.c")
                 probe.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }\n")

@@ -1,6 +1,8 @@
 """Choose among the compiled builds of the kernels, and say how many threads they get."""
 
 import os
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -129,7 +131,25 @@ def thread_count(n_threads: int | None) -> int:
 
 def threads_for(n_entries: int) -> int:
     """For checking and sorting so many entries: as many as repay their start, within `set_up_on`."""
-    return min(thread_count(_set_up_threads.get()), 1 + n_entries // _ENTRIES_A_THREAD)
+    useful = 1 + n_entries // _ENTRIES_A_THREAD
+    if useful > 1 and not _machine.openmp_threads():
+        _warn_of_one_thread()
+    return min(thread_count(_set_up_threads.get()), useful)
+
+
+@cache
+def _warn_of_one_thread() -> None:
+    """Once in a process. The build says so too, but pip hides that."""
+    if os.environ.get("OMP_NUM_THREADS") == "1":
+        return
+    remedy = "run `brew install libomp`" if sys.platform == "darwin" else "get a C compiler that has OpenMP"
+    warnings.warn(
+        f"pymc_complete was built without OpenMP, so it runs on one thread. To use every core, {remedy}, "
+        "then repeat the `pip install` of this package with `--force-reinstall --no-deps --no-cache-dir`. "
+        "To keep to one thread without this warning, set OMP_NUM_THREADS=1.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
 
 
 @contextmanager

@@ -2,11 +2,15 @@
 
 import re
 import shutil
+import warnings
+from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from pymc_complete.kernels import build_info
+import pymc_complete as mc
+from pymc_complete.kernels import build_info, builds
 from pymc_complete.kernels.builds import kernels_for
 from pymc_complete.kernels.layout import padded
 from tests.support import ROOT, run_python
@@ -49,3 +53,32 @@ def test_no_kernel_can_start_blas_threads_inside_its_own():
     sources = [*ROOT.glob("pymc_complete/kernels/*.pyx"), *ROOT.glob("pymc_complete/kernels/*.pxd")]
     assert sources
     assert not [path.name for path in sources if re.search(r"cython_(blas|lapack)|cblas", path.read_text())]
+
+
+@pytest.fixture
+def without_openmp(monkeypatch):
+    """A new process of such a build."""
+    monkeypatch.setattr(builds._machine, "openmp_threads", lambda: 0)
+    monkeypatch.setattr(builds, "_warn_of_one_thread", cache(builds._warn_of_one_thread.__wrapped__))
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+
+
+def warnings_of_a_fit(rows=400):
+    with warnings.catch_warnings(record=True, action="always", category=RuntimeWarning) as caught:
+        mc.fit(np.random.default_rng(0).random((rows, 100)), 1, "als", max_iter=1)
+    return [str(one.message) for one in caught]
+
+
+@pytest.mark.parametrize(("platform", "remedy"), [("darwin", "brew install libomp"), ("linux", "compiler")])
+def test_a_build_without_threads_says_so_once(without_openmp, monkeypatch, platform, remedy):
+    monkeypatch.setattr(builds, "sys", SimpleNamespace(platform=platform))
+    assert build_info()[1:] == (False, 1)
+    assert warnings_of_a_fit(rows=50) == []
+    [message] = warnings_of_a_fit()
+    assert "built without OpenMP" in message and remedy in message
+    assert warnings_of_a_fit() == []
+
+
+def test_the_warning_s_own_advice_silences_it(without_openmp, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert warnings_of_a_fit() == []
