@@ -1,14 +1,29 @@
-"""The cells of an xlsx sheet that python-calamine gives as blank, though they are not."""
+"""What python-calamine does not tell of an xlsx sheet: its formulas, and which of them have no true value."""
 
 import re
-import zipfile
 from dataclasses import dataclass, field
-from xml.etree import ElementTree
+from typing import NamedTuple
 
-from pymc_complete.files.errors import parsing
+from pymc_complete.files.addresses import Place, address_of, area_of, moved
 from pymc_complete.files.source import Source
+from pymc_complete.files.spreadsheets import MAX_COLUMNS, MAX_ROWS
+from pymc_complete.files.xlsx_package import Package, may_have_formulas, rows_of
+from pymc_complete.files.xml_spans import Element
 
-_SIGNS = re.compile(rb"""[<:]f[ >/]|\bt=["']e["']""")
+_ERROR = re.compile(rb"""\bt\s*=\s*["']e["']""")
+
+
+class Formula(NamedTuple):
+    """Several cells may have one formula, which is written in the first of them alone."""
+
+    text: str
+    origin: Place
+    is_array: bool  # One result covers its cells. Otherwise each has a copy, with the references moved.
+
+    def at(self, place: Place) -> str:
+        if self.is_array:
+            return self.text
+        return moved(self.text, place[0] - self.origin[0], place[1] - self.origin[1])
 
 
 @dataclass
@@ -16,44 +31,60 @@ class Formulas:
     """Cells are keyed by (row, column), from 0."""
 
     count: int = 0
-    errors: dict[tuple[int, int], str] = field(default_factory=dict)  # such as #DIV/0!
-    without_value: dict[tuple[int, int], str] = field(default_factory=dict)  # as a program writes them
+    errors: dict[Place, str] = field(default_factory=dict)  # such as #DIV/0!
+    without_value: dict[Place, str] = field(default_factory=dict)  # as a program writes them
+    cells: dict[Place, Formula] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)  # those that the workbook defines
 
 
-def find_formulas(source: Source, sheet: str) -> Formulas:
-    found = Formulas()
-    with parsing(source.name, "an xlsx workbook"), zipfile.ZipFile(source.rewound()) as archive:
-        member = _member_of(archive, sheet)
-        with archive.open(member) as xml:
-            if not any(map(_SIGNS.search, iter(lambda: xml.read(2**24), b""))):
-                return found
-        with archive.open(member) as xml:
-            for _, element in ElementTree.iterparse(xml):
-                if element.tag.rpartition("}")[2] == "row":
-                    for cell in element:
-                        _note(cell, found)
-                    element.clear()
+def find_formulas(source: Source, sheet: str, shape: tuple[int, int] = (MAX_ROWS, MAX_COLUMNS)) -> Formulas:
+    """An array formula is followed no further than `shape`, the rows and columns in use."""
+    package, found = Package(source), Formulas()
+    with package.parsing():
+        xml = package.read(package.part_of(sheet))
+        if not may_have_formulas(xml) and not _ERROR.search(xml):
+            return found
+        values = _scan(xml, shape, found)
+        found.count, found.names = len(found.cells), package.defined_names()
+        # XlsxWriter stores 0 unless it is given the value. Where it was given others, a 0 was given too.
+        given = {j for (_, j), value in values.items() if value not in ("0", "")}
+        has_stand_ins = package.was_never_calculated()
+    for place, formula in sorted(found.cells.items()):
+        if place not in values or (has_stand_ins and place[1] not in given):
+            found.without_value[place] = f"={formula.at(place)}"
     return found
 
 
-def _member_of(archive: zipfile.ZipFile, sheet: str) -> str:
-    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    attributes = next(each.attrib for each in sheets if each.get("name") == sheet)
-    key = next(value for name, value in attributes.items() if name.endswith("}id"))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
-    return target[1:] if target.startswith("/") else f"xl/{target}"
+def _scan(xml: bytes, shape: tuple[int, int], found: Formulas) -> dict[Place, str]:
+    """Note the errors and the formulas. Returns the values that are stored for the formulas."""
+    values: dict[Place, str] = {}
+    shared: dict[str, Formula] = {}
+    for i, _, cells in rows_of(xml):
+        for j, cell in cells:
+            if element := cell.child("f"):
+                kind = element.attributes.get("t")
+                formula = Formula(element.text, (i, j), kind in ("array", "dataTable"))
+                if kind == "shared" and element.text:
+                    shared[element.attributes.get("si", "")] = formula
+                elif kind == "shared":
+                    formula = shared.get(element.attributes.get("si", ""), formula)
+                if formula.text or kind:
+                    found.cells.setdefault((i, j), formula)
+                if formula.is_array and "ref" in element.attributes:
+                    for place in area_of(element.attributes["ref"]).places(*shape):
+                        if found.cells.setdefault(place, formula) is not formula:
+                            raise ValueError(f"two formulas cover the cell {address_of(place)}")
+            is_error = cell.attributes.get("t") == "e"
+            if (is_error or (i, j) in found.cells) and (value := _stored_value(cell)) is not None:
+                if is_error:
+                    found.errors[i, j] = value
+                if (i, j) in found.cells:
+                    values[i, j] = value
+    return values
 
 
-def _note(cell: ElementTree.Element, found: Formulas) -> None:
-    formula, value = cell.findtext("{*}f"), cell.findtext("{*}v")
-    found.count += formula is not None
-    address = re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", ""))
-    if not address:
-        return
-    column = sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(address[1])))
-    place = int(address[2]) - 1, column - 1
-    if cell.get("t") == "e" and value:
-        found.errors[place] = value
-    elif formula and not value and cell.get("t") not in ("str", "inlineStr"):
-        found.without_value[place] = f"={formula}"
+def _stored_value(cell: Element) -> str | None:
+    if cell.child("is"):
+        return "text"
+    value = cell.child("v")
+    return value.text if value and (value.text or cell.attributes.get("t") == "str") else None

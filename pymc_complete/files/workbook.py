@@ -1,27 +1,34 @@
 """Workbooks: xlsx, xlsb, xls and ods."""
 
-import io
 import pickle
 import subprocess
 import sys
 import tempfile
-import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from itertools import islice
-from math import isnan
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pymc_complete.files import limits
-from pymc_complete.files.cells import Cell, Column
-from pymc_complete.files.errors import FileError, listed, parsing, quoted, require, warn
+from pymc_complete.files.addresses import Place, address_of
+from pymc_complete.files.cells import Cell, Column, Uncalculated
+from pymc_complete.files.derived import find_derived_columns
+from pymc_complete.files.errors import FileError, counted, listed, quoted, warn
 from pymc_complete.files.formulas import Formulas, find_formulas
 from pymc_complete.files.grid import Body, Edits, Grid, Layout, ReadOptions, Row, head_length
+from pymc_complete.files.ods_formulas import find_ods_formulas
 from pymc_complete.files.source import Source
-from pymc_complete.files.spreadsheets import keep_every_digit
+from pymc_complete.files.xlsx_editing import RECALCULATE, edit_sheet
+from pymc_complete.files.xlsx_package import Package
+
+_FORMULA_FINDERS: dict[str, Callable[[Source, str, tuple[int, int]], Formulas]] = {
+    "xlsx": find_formulas,
+    "ods": find_ods_formulas,
+}
+_EXTRAS = {"its charts or pictures": ("xl/charts/", "xl/media/"), "its comments": ("xl/comments",)}
 
 
 class WorkbookGrid(Grid):
@@ -30,15 +37,27 @@ class WorkbookGrid(Grid):
         with closing(_ask_sheet_reader(source, options.sheet)) as messages:
             names = next(messages)
             self.sheet, self._cells = self._first_table(messages, names)
-        if options.sheet is None and len(names) > 1:
-            others = listed([quoted(name) for name in names if name != self.sheet])
-            warn(f"{self.name} also has the sheets {others}: --sheet chooses one")
+        self._others = [quoted(name) for name in names if name != self.sheet]
+        if options.sheet is None and self._others:
+            warn(f"{self.name} also has the sheets {listed(self._others)}: --sheet chooses one")
         self.facts = [f"{source.format} workbook", f"sheet {quoted(self.sheet)}"]
-        self._formulas = find_formulas(source, self.sheet) if source.format == "xlsx" else Formulas()
-        for (i, j), text in (self._formulas.errors | self._formulas.without_value).items():
-            if i < len(self._cells) and j < len(self._cells[i]):
-                self._cells[i][j] = text
+        self._formulas = self._mark_formulas() if source.format in _FORMULA_FINDERS else Formulas()
         self.head = _head(self._cells, options.skip or 0)
+
+    def _mark_formulas(self) -> Formulas:
+        """Put right the errors and uncalculated formulas, which calamine gives as blanks or zeros."""
+        height, width = len(self._cells), len(self._cells[0]) if self._cells else 0
+        formulas = _FORMULA_FINDERS[self.source.format](self.source, self.sheet, (height, width))
+        waiting = {place: Uncalculated(text) for place, text in formulas.without_value.items()}
+        for (i, j), text in (formulas.errors | waiting).items():
+            if i < height and j < width:
+                self._cells[i][j] = text
+        if waiting:
+            warn(
+                f"{self.name} has {counted(len(waiting), 'formula')} that no program has calculated, in "
+                f"{_addresses(waiting)}: neither fitted nor filled. To use the values, {RECALCULATE}"
+            )
+        return formulas
 
     def _first_table(self, sheets: Iterator[Any], names: list[str]) -> tuple[str, list[list[Cell]]]:
         """The wanted sheet, or the first that holds columns of numbers and not just notes."""
@@ -62,35 +81,43 @@ class WorkbookGrid(Grid):
         cells = np.array([row.cells for row in rows], object)
         return Body(np.array([row.line for row in rows]), [_column(cells[:, j]) for j in columns])
 
+    def derived_columns(self, layout: Layout) -> frozenset[int]:
+        return find_derived_columns(self._formulas, self.sheet, self._cells, layout, self.numbers)
+
+    def lost_in_conversion(self) -> list[str]:
+        lost = ["its formulas"] * bool(self._formulas.count)
+        if self.source.format not in _FORMULA_FINDERS:
+            lost.append("any formulas")
+        if self.source.format == "xlsx":
+            package = Package(self.source)
+            lost += [what for what, starts in _EXTRAS.items() if package.has_parts(*starts)]
+        if self._others:
+            lost.append(f"the sheet{'s' * (len(self._others) > 1)} {listed(self._others)}")
+        return lost
+
     def can_edit(self, suffix: str) -> bool:
         return suffix == ".xlsx" == f".{self.source.format}"
 
     def write_edited(self, path: Path | None, layout: Layout, edits: Edits) -> None:
-        openpyxl = require("openpyxl", "spreadsheet", "writing xlsx")
-        with parsing(self.name, "an xlsx workbook that can be edited"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about features of Excel that openpyxl leaves out
-            # A formula that openpyxl saves has no value until a spreadsheet program opens the file.
-            workbook = openpyxl.load_workbook(io.BytesIO(self.source.rewound().read()), data_only=True)
-        sheet = workbook[self.sheet]
-        for (i, j), formula in self._formulas.without_value.items():
-            sheet.cell(i + 1, j + 1).value = formula
-        if self._formulas.count > len(self._formulas.without_value):
-            warn(f"the copy of {self.name} holds its formulas' values, not the formulas")
-        for merged in list(sheet.merged_cells.ranges):
-            if merged.max_row >= layout.start and any(
-                merged.min_col <= j + 1 <= merged.max_col for j in edits.columns
-            ):
-                sheet.unmerge_cells(merged.coord)
-        for line, row in edits.by_line().items():
-            for column, value in edits.in_row(row):
-                cell = sheet.cell(line, column + 1)
-                cell.value = None if isinstance(value, float) and isnan(value) else value
-                if isinstance(value, str):
-                    cell.data_type = "s"  # and no formula, whatever it starts with
-        for each in workbook.worksheets:
-            for cell in each._cells.values():  # iter_rows would create every cell of the bounding box
-                keep_every_digit(cell)
-        workbook.save(path)
+        assert path
+        changes = {line - 1: dict(edits.in_row(row)) for line, row in edits.by_line().items()}
+        package = Package(self.source)
+        with package.parsing():
+            notes = edit_sheet(package, self.sheet, self._formulas, changes, layout.start - 1)
+        package.save(path)
+        gaps = [
+            (i, j)
+            for i, j in self._formulas.cells
+            if j in changes.get(i, ()) and self.numbers.is_gap(self._cells[i][j])
+        ]
+        if gaps:
+            notes.insert(0, f"a formula that gave a gap is replaced, in {_addresses(sorted(gaps))}")
+        for note in notes:
+            warn(f"in the copy of {self.name}, {note}")
+
+
+def _addresses(places: Iterable[Place]) -> str:
+    return listed([address_of(place) for place in places])
 
 
 def _column(cells: np.ndarray) -> Column:
