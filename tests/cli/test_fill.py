@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pymc_complete as mc
-from tests.files.support import FORMS, PLANT_VALUES, PLANTS, SAMPLES, as_csv, csv_rows, saved, table_in
+from pymc_complete.files.spreadsheets import write_xlsx
+from tests.files.support import FORMS, PLANT_VALUES, PLANTS, SAMPLES, as_csv, csv_rows, saved, table_in, typed
 
 TABLE = SAMPLES / "plants.csv"
 GAPS = np.isnan(PLANT_VALUES)
@@ -104,6 +105,8 @@ def birds():
 @pytest.mark.parametrize("form", ["title", "xlsx"])
 def test_categories(run, tmp_path, form, output):
     file = saved(tmp_path, FORMS[form](birds()))
+    if form == "xlsx":  # where "=gull" is to be text, and no formula
+        write_xlsx(typed(birds()), file)
     err = run("fill", file, "--categories", "-o", output, "--no-check").err
     assert "categories: 'kind'\nnot categories, so their gaps are left: 'note' (ids or free text)" in err
     table = table_in(output)
