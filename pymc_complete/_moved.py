@@ -28,6 +28,8 @@ MOVED = {
     "checks": "_utils.checks",
     "cli.holdout": "impute.holdout",
     "dense": "data.dense",
+    "dense:is_frame": "data.frames.pandas_frame:is_pandas",
+    "dense:numeric_columns": "data.frames.pandas_frame:numeric_columns",
     "distributed.bands:Grid": "distributed.bands:Banding",
     "distributed.problem:check_solver": "solvers.base:check_distributed",
     "distributed.workspace:Spread": "distributed.workspace:Placement",

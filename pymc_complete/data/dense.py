@@ -1,36 +1,12 @@
-"""Arrays, masked arrays and DataFrames as plain arrays with NaN for the gaps."""
+"""Arrays, masked arrays and data frames as plain arrays with NaN for the gaps."""
 
-import sys
-from decimal import Decimal
-from numbers import Real
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pymc_complete._utils.arrays import as_floats
-
-
-def is_frame(X: object) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(X, pandas.DataFrame)
-
-
-def numeric_columns(frame: Any) -> np.ndarray:
-    """Which columns of a DataFrame hold real numbers. One with no values at all counts."""
-    return np.array(
-        [
-            dtype.kind in "fiub"
-            or dtype.name.startswith("decimal")
-            or (dtype == np.dtype(object) and holds_numbers(frame.iloc[:, place].dropna()))
-            for place, dtype in enumerate(frame.dtypes)
-        ],
-        dtype=bool,
-    )
-
-
-def holds_numbers(known: Any) -> bool:
-    kinds = set(map(type, known))
-    return all(issubclass(kind, Real | Decimal) and kind is not bool for kind in kinds)
+from pymc_complete.data.frames import Frame, as_frame
 
 
 def looks_like_records(values: np.ndarray, shape: tuple[int, int]) -> bool:
@@ -43,18 +19,22 @@ def looks_like_records(values: np.ndarray, shape: tuple[int, int]) -> bool:
     return all(len(np.unique(ids)) < len(ids) for ids in pairs.T)
 
 
+def frame_numbers(frame: Frame, places: Sequence[int]) -> np.ndarray:
+    """Some columns, which must be numeric, as `as_dense` gives them."""
+    for j in places:
+        if not frame.kinds[j].is_numeric:
+            raise TypeError(
+                f"column {frame.names[j]!r} does not hold numbers; "
+                "for a table of (row, column, value) records use Entries(rows, cols, values)"
+                + ("; one such column can name the rows, if no name recurs" * (frame.row_labels() is None))
+            )
+    return frame.numbers(places)
+
+
 def as_dense(X: Any) -> np.ndarray:
     """A two-dimensional array of floats. It may share memory with `X`."""
-    if is_frame(X):
-        if not (numeric := numeric_columns(X)).all():
-            raise TypeError(
-                f"column {X.columns[numeric.argmin()]!r} does not hold numbers; "
-                "for a table of (row, column, value) records use Entries(rows, cols, values)"
-            )
-        single = all(dtype == np.float32 for dtype in X.dtypes)
-        if any(dtype == np.dtype(object) for dtype in X.dtypes):
-            X = X.where(X.notna(), np.nan)
-        return X.to_numpy(dtype=np.float32 if single else np.float64, na_value=np.nan)
+    if isinstance(X := as_frame(X), Frame):
+        return frame_numbers(X, X.value_places)
     if isinstance(X, tuple) and len(X) == 3 and not any(isinstance(part, tuple) for part in X):
         raise TypeError("a tuple (rows, cols, values) is not a matrix; pass Entries(rows, cols, values)")
     if isinstance(X, list | tuple) and len({len(row) for row in X if isinstance(row, list | tuple)}) > 1:

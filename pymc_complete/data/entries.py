@@ -10,7 +10,9 @@ from scipy import sparse
 from pymc_complete._utils.arrays import Positions
 from pymc_complete._utils.checks import one_of, whole_number
 from pymc_complete._utils.warn import warn
-from pymc_complete.data.dense import as_dense, is_frame
+from pymc_complete.data.dense import as_dense, frame_numbers
+from pymc_complete.data.frame_axes import FrameAxes
+from pymc_complete.data.frames import Frame, as_frame, as_vector
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.kernels.compress import compress
 from pymc_complete.kernels.inputs import Dimension, aligned_triplets, checked_lines, first_not_finite
@@ -81,20 +83,22 @@ class Entries:
     def from_matrix(cls, X: Any, *, duplicates: Duplicates = "error", copy: bool = True) -> "Entries":
         """The stored values of a sparse matrix, zeros too, or a table's cells that are not NaN or masked.
 
-        A DataFrame's labels become ids. Without `copy`, the result may share memory with a CSR matrix.
+        A data frame's labels become ids. Without `copy`, the result may share memory with a CSR matrix.
         """
         if isinstance(X, Entries):
             return X
         if sparse.issparse(X):
             return cls._from_sparse(X, duplicates, copy)
-        array = as_dense(X)
-        axes = (IdIndex.named("row", X.index), IdIndex.named("column", X.columns)) if is_frame(X) else None
+        if isinstance(X := as_frame(X), Frame):
+            places, rows, cols = FrameAxes.of(X)
+            array = frame_numbers(X, places)
+        else:
+            array = as_dense(X)
+            rows, cols = _axes(array.shape)
         known = ~np.isnan(array)
         indptr = np.concatenate([[0], np.cumsum(np.count_nonzero(known, axis=1))]).astype(np.int64)
         indices = np.broadcast_to(np.arange(array.shape[1], dtype=np.int32), array.shape)[known]
-        return cls._of(
-            *(axes or _axes(array.shape)), CompressedMatrix(indptr, indices, array[known])
-        )._checked()
+        return cls._of(rows, cols, CompressedMatrix(indptr, indices, array[known]))._checked()
 
     @classmethod
     def _from_sparse(cls, X: Any, duplicates: Duplicates, copy: bool) -> Self:
@@ -141,7 +145,7 @@ class Entries:
 
     def _compress(self, rows: Any, cols: Any, values: Any, duplicates: Duplicates) -> None:
         one_of("duplicates", duplicates, ("error", "last", "mean"))
-        rows, cols, values = aligned_triplets(rows, cols, values)
+        rows, cols, values = aligned_triplets(*map(as_vector, (rows, cols, values)))
         arrays, repeats = compress(rows, cols, values, self.shape)
         self.lines = CompressedMatrix(*arrays)
         if repeats and duplicates == "error":

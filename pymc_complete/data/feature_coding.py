@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pymc_complete.data.ids import is_missing
+from pymc_complete.data.gaps import is_missing
 
 _KNOTS, _MOST_KNOTS = 8, 24
 _YEAR = re.compile(r".*\(([12]\d{3})\)\s*", re.DOTALL)

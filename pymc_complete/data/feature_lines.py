@@ -17,12 +17,14 @@ def extended_by(table: FeatureTable, axis: IdIndex, counts: np.ndarray | None) -
     """
     what, own, name = axis.what, table.axis, table.argument
     if own.ids is None:
-        if own.size < axis.size or (own.size > axis.size and (axis.ids is not None or counts is not None)):
+        may_grow = counts is None and (axis.ids is None or axis.also_by_position)
+        if own.size < axis.size or (own.size > axis.size and not may_grow):
             raise ValueError(
                 f"{name} has {own.size} rows, but there are {axis.size} {what}s; "
-                f"give it a row for each {what}, in order, or pass a DataFrame indexed by their ids"
+                f"give it a row for each {what}, in order, or pass a DataFrame indexed by their ids "
+                "(in polars or Arrow, with a column of them)"
             )
-        return axis if own.size == axis.size else own
+        return axis.extended(own)
     found = _found(axis, own.ids)
     if table.has_unnamed_index and own.ids.dtype.kind == "i":
         _check_numbering(table, own.ids, axis, len(found))
@@ -38,7 +40,7 @@ def extended_by(table: FeatureTable, axis: IdIndex, counts: np.ndarray | None) -
         raise type(error)(f"the index of {name} must {advice}") from None
     if counts is None:
         return extended
-    if axis.ids is None and extended.size > axis.size:
+    if extended.ids is None and extended.size > axis.size:
         covered = np.count_nonzero(counts[found]) >= 0.9 * np.count_nonzero(counts)
         if own.size == axis.size or not covered:
             raise ValueError(
@@ -57,7 +59,7 @@ def check_side(table: FeatureTable, own: IdIndex, other: IdIndex) -> None:
     """Refuse the features of the columns for the rows, and the other way round."""
     if (ids := table.axis.ids) is None or own.ids is None or other.ids is None or _is_default(table):
         return
-    mine, theirs = len(_found(own, ids)), len(_found(other, ids))
+    mine, theirs = len(_found(own, ids)), len(_same(other, ids))
     if mine < 0.98 * own.size and theirs >= max(0.98 * other.size, mine, 1):
         raise ValueError(
             f"the ids in {table.argument} are those of the {other.what}s, not the {own.what}s; pass it as "
@@ -72,8 +74,8 @@ def _check_numbering(table: FeatureTable, ids: np.ndarray, axis: IdIndex, n_foun
     for name, column in zip(table.names or (), table.columns, strict=True) if axis.ids is not None else ():
         if (
             (named := _as_ids(column)) is not None
-            and not np.array_equal(named, ids)
-            and len(_found(axis, named)) >= least
+            and not np.array_equal(found := _same(axis, named), _found(axis, ids))
+            and len(found) >= least
         ):
             raise ValueError(
                 f"{table.argument} is matched by its index, but the {axis.what} ids seem to be in its column "
@@ -90,14 +92,21 @@ def _check_numbering(table: FeatureTable, ids: np.ndarray, axis: IdIndex, n_foun
 
 
 def _is_default(table: FeatureTable) -> bool:
-    ids = table.axis.ids
-    return table.has_unnamed_index and ids is not None and np.array_equal(ids, np.arange(len(ids)))
+    return table.has_unnamed_index and table.axis.only_numbers_lines
 
 
 def _as_ids(column: np.ndarray) -> np.ndarray | None:
     with suppress(TypeError, ValueError):
         return IdIndex.named("row", column).ids
     return None
+
+
+def _same(axis: IdIndex, ids: np.ndarray) -> np.ndarray:
+    """As `_found`, but whole numbers are never positions."""
+    with suppress(ValueError):
+        places = axis.find_same(IdIndex(axis.what, len(ids), ids))
+        return places[places != UNKNOWN]
+    return np.empty(0, np.int32)
 
 
 def _found(axis: IdIndex, ids: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Features as users hand them over."""
 
-import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
@@ -12,8 +11,9 @@ from scipy import sparse
 
 from pymc_complete._utils.arrays import as_floats
 from pymc_complete._utils.warn import warn
-from pymc_complete.data.dense import is_frame
-from pymc_complete.data.ids import IdIndex, is_missing
+from pymc_complete.data.frames import Frame, Kind, as_frame
+from pymc_complete.data.gaps import gaps_among
+from pymc_complete.data.ids import IdIndex
 
 _ARGUMENTS = {"row": "row_features", "column": "col_features"}
 
@@ -25,6 +25,7 @@ class FeatureTable(NamedTuple):
     names: tuple[str, ...] | None
     columns: list[np.ndarray] | sparse.csr_array
     has_unnamed_index: bool = False  # Then its whole numbers may be no ids, but left from reading a file.
+    unindexed: Frame | None = None  # The frame, while its ids are still to be found among its columns.
 
     @property
     def argument(self) -> str:
@@ -36,7 +37,7 @@ class FeatureTable(NamedTuple):
 
     @classmethod
     def of(cls, given: Any, what: str) -> "FeatureTable":
-        """A DataFrame or a Series by id; an array, a list or a sparse matrix by position."""
+        """A data frame or a series by id; an array, a list or a sparse matrix by position."""
         if isinstance(given, FeatureTable):
             return given
         try:
@@ -51,27 +52,15 @@ class FeatureTable(NamedTuple):
 
     @classmethod
     def _read(cls, given: Any, what: str) -> "FeatureTable":
-        if (pandas := sys.modules.get("pandas")) and isinstance(given, pandas.Series):
-            given = given.to_frame()
-        if is_frame(given):
-            names = tuple(map(str, given.columns))
-            if len(set(names)) < len(names):
-                raise ValueError(f"two columns are called {max(names, key=names.count)!r}")
-            return cls(
-                IdIndex.named(what, given.index),
-                names,
-                [_series(one) for _, one in given.items()],
-                given.index.name is None,
-            )
+        if isinstance(given := as_frame(given, series=True), Frame):
+            return cls._of_frame(given, what)
         if sparse.issparse(given) and given.ndim == 2:
             matrix = sparse.csr_array(given, copy=True)
             matrix.data = as_floats(matrix.data).astype(np.float64)
             matrix.sum_duplicates()
             return cls(IdIndex(what, matrix.shape[0]), None, matrix)
         if not isinstance(given, np.ndarray | list | tuple):
-            raise TypeError(
-                f"expected an array, a sparse matrix or a pandas DataFrame, not {type(given).__name__}"
-            )
+            raise TypeError(f"expected an array, a sparse matrix or a data frame, not {type(given).__name__}")
         array = given if isinstance(given, np.ndarray) else np.array(given, dtype=object)
         if array.ndim not in (1, 2):
             raise ValueError(f"expected a row for each {what}, not an array of {array.ndim} dimensions")
@@ -79,6 +68,19 @@ class FeatureTable(NamedTuple):
             array = np.where(np.ma.getmaskarray(array), np.nan, np.asarray(array, dtype=object))
         columns = np.asarray(array[:, None] if array.ndim == 1 else array).T
         return cls(IdIndex(what, len(array)), None, [_column(one) for one in columns])
+
+    @classmethod
+    def _of_frame(cls, frame: Frame, what: str) -> "FeatureTable":
+        names = tuple(str(frame.names[j]) for j in frame.value_places)
+        if len(set(names)) < len(names):
+            raise ValueError(f"two columns are called {max(names, key=names.count)!r}")
+        columns = [_frame_column(frame, j) for j in frame.value_places]
+        if (labels := frame.row_labels()) is not None:
+            named = None if frame.column_labels() is None else names
+            return cls(IdIndex.named(what, labels), named, columns, frame.has_unnamed_index)
+        if frame.column_labels() is None:
+            return cls(IdIndex(what, len(frame)), None, columns)
+        return cls(IdIndex(what, len(frame)), names, columns, unindexed=frame)
 
     def name(self, column: int) -> str:
         return f"column {column if self.names is None else self.names[column]!r}"
@@ -92,7 +94,7 @@ class FeatureTable(NamedTuple):
                 isinstance(cell, list | tuple | np.ndarray) and _has_fractions(cell) for cell in cells[:100]
             ):
                 raise TypeError(f"its {self.name(k)} holds vectors; give each of their numbers a column")
-            numbers, is_filled = np.array([_number(cell) for cell in cells]), ~_gaps(cells)
+            numbers, is_filled = np.array([_number(cell) for cell in cells]), ~gaps_among(cells)
             words = np.flatnonzero(is_filled & np.isnan(numbers))
             if _has_fractions(numbers) and are_mostly_numbers(int(is_filled.sum()), len(words)):
                 self.columns[k] = numbers
@@ -123,14 +125,12 @@ def are_mostly_numbers(n_filled: int, n_words: int) -> bool:
     return n_words <= max(n_filled / 20, 1) and 2 * n_words < n_filled
 
 
-def _series(series: Any) -> np.ndarray:
-    if series.dtype.name == "category":
-        return series.to_numpy(dtype=object)
-    if series.dtype.kind in "fiub":
-        return series.to_numpy(dtype=np.float64, na_value=np.nan)
-    if series.dtype.kind in "Mm":
-        return _column(series.to_numpy(dtype=f"{series.dtype.kind}8[us]"))
-    return _column(series.to_numpy())
+def _frame_column(frame: Frame, j: int) -> np.ndarray:
+    if frame.kinds[j] is Kind.CATEGORY:
+        return frame.cells(j)
+    if frame.kinds[j].is_numeric:
+        return frame.numbers([j])[:, 0].astype(np.float64)
+    return _column(frame.exact(j))
 
 
 def _column(cells: np.ndarray) -> np.ndarray:
@@ -139,14 +139,10 @@ def _column(cells: np.ndarray) -> np.ndarray:
     if cells.dtype.kind in "fiubc":
         return as_floats(cells).astype(np.float64)
     cells = cells.astype(object)
-    gaps = _gaps(cells)
+    gaps = gaps_among(cells)
     if all(isinstance(cell, Real | Decimal | np.bool_) for cell in cells[~gaps]):
         return np.where(gaps, np.nan, cells).astype(np.float64)
     return cells
-
-
-def _gaps(cells: np.ndarray) -> np.ndarray:
-    return np.array([not isinstance(cell, Iterable) and bool(is_missing(cell)) for cell in cells], dtype=bool)
 
 
 def _number(cell: Any) -> float:

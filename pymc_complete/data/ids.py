@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_complete._utils.arrays import Positions, as_positions
+from pymc_complete._utils.warn import warn
+from pymc_complete.data.frames import as_vector
+from pymc_complete.data.gaps import is_missing
 
 LARGEST_DIMENSION = 2**31 - 2
 UNKNOWN = -1
@@ -22,7 +25,7 @@ def as_ids(given: Any, what: str) -> np.ndarray:
         if len(ids) and isinstance(ids[0], list | np.ndarray):
             ids = np.array(given, dtype=object)
     else:
-        ids = np.asarray(given)
+        ids = np.asarray(as_vector(given))
     if ids.dtype.kind in "UST":
         return ids.astype(object)
     if ids.dtype == object:
@@ -49,7 +52,7 @@ def _check_exact(given: Any, ids: np.ndarray, what: str) -> None:
     """Refuse floats so large that neighbouring whole numbers would be one id."""
     if ids.dtype.kind not in "if":
         return
-    floats = np.asarray(given)
+    floats = np.asarray(as_vector(given))
     if floats.dtype == object:
         floats = np.array([one for one in floats.flat if isinstance(one, float | np.floating)])
     if floats.dtype.kind == "f" and np.abs(floats).max(initial=0) >= 2.0 ** (
@@ -64,10 +67,6 @@ def _check_exact(given: Any, ids: np.ndarray, what: str) -> None:
 def first_id(ids: np.ndarray) -> Hashable:
     """As a plain Python value, for messages. Times stay NumPy's, which may be too fine for Python's."""
     return ids[0] if ids.dtype.kind in "Mm" else ids[:1].tolist()[0]
-
-
-def is_missing(one: object) -> bool:
-    return one is None or type(one).__name__ == "NAType" or one != one
 
 
 def _refuse_missing(missing: NDArray[np.bool_], what: str) -> None:
@@ -94,12 +93,20 @@ def _kinds(ids: np.ndarray) -> set[str]:
 
 
 class IdIndex:
-    """The rows or the columns of a matrix: how many, and their ids if they have any."""
+    """The rows or the columns of a matrix: how many, and their ids if they have any.
 
-    def __init__(self, what: str, size: int, ids: np.ndarray | None = None) -> None:
+    With `also_by_position`, whole numbers that cannot be its ids are positions. That is for the labels of
+    polars, Arrow and xarray, whose lines programs have long addressed by position.
+    """
+
+    also_by_position = False
+
+    def __init__(
+        self, what: str, size: int, ids: np.ndarray | None = None, also_by_position: bool = False
+    ) -> None:
         if not 0 <= size <= LARGEST_DIMENSION:
             raise ValueError(f"a matrix can have 0 to {LARGEST_DIMENSION} {what}s, not {size}")
-        self.what, self.size, self.ids = what, size, ids
+        self.what, self.size, self.ids, self.also_by_position = what, size, ids, also_by_position
 
     @classmethod
     def named(cls, what: str, labels: Any) -> "IdIndex":
@@ -136,7 +143,16 @@ class IdIndex:
         return cls(what, len(unique), unique), positions.astype(np.int32, copy=False)
 
     def __reduce__(self) -> tuple:
-        return IdIndex, (self.what, self.size, self.ids)  # Without the search tables.
+        return IdIndex, (self.what, self.size, self.ids, self.also_by_position)  # Without the search tables.
+
+    def with_positions(self) -> "IdIndex":
+        """One that also takes positions, unless an id could be mistaken for another line's position."""
+        if self.ids is None:
+            return self
+        positions = np.arange(self.size)
+        found = self._search(positions) if "numbers" in self._own_kinds else positions
+        is_clear = bool(np.all((found == UNKNOWN) | (found == positions)))
+        return IdIndex(self.what, self.size, self.ids, is_clear)
 
     def names(self, positions: np.ndarray) -> np.ndarray:
         return positions if self.ids is None else self.ids[positions]
@@ -146,13 +162,41 @@ class IdIndex:
 
     def find(self, given: Any) -> Positions:
         """The positions of ids, with UNKNOWN for strangers. Without ids, `given` are positions."""
-        if self.ids is None:
+        given = as_vector(given)
+        if self.ids is None or self._takes_as_positions(given):
             return as_positions(given, self.size, self.what)
+        return self._find_ids(given)
+
+    def _takes_as_positions(self, given: Any) -> bool:
+        if not self.also_by_position:
+            return False
+        if isinstance(given, list | tuple) and given and isinstance(given[0], tuple):
+            return False  # Ids of several parts.
+        if (numbers := np.asarray(given)).dtype.kind not in "iu" or not numbers.size:
+            return False
+        if "numbers" in self._own_kinds:
+            return bool(numbers.min() >= 0 and numbers.max() < self.size)
+        if self.has_numerals and self._table.get(str(first := int(numbers.flat[0])), first) != first:
+            warn(
+                f"the {self.what} {first} is taken as a position; for the {self.what} that is named "
+                f'{str(first)!r}, pass that text, and for the position, by="position"'
+            )
+        return True
+
+    def is_like(self, ids: np.ndarray) -> bool:
+        """Whether these are of the kind of its own ids."""
+        return _kinds(self._converted(ids)) <= self._own_kinds
+
+    def _converted(self, ids: np.ndarray) -> np.ndarray:
+        assert self.ids is not None
+        return _as_times(ids, self.ids.dtype) if self._own_kinds == {"times"} and ids.dtype == object else ids
+
+    def _find_ids(self, given: Any) -> Positions:
+        assert self.ids is not None
         ids = as_ids(given, self.what)
         if self.ids.dtype.kind != "f":
             _check_exact(given, ids, self.what)
-        if self._own_kinds == {"times"} and ids.dtype == object:
-            ids = _as_times(ids, self.ids.dtype)
+        ids = self._converted(ids)
         if ids.size and self.size and not (kinds := _kinds(ids)) <= self._own_kinds:
             raise TypeError(
                 f"the {self.what} ids are {' and '.join(sorted(self._own_kinds))}, such as {self.name(0)!r}, "
@@ -166,16 +210,21 @@ class IdIndex:
 
         Ids are matched where both have them. Otherwise `other`'s positions, or integer ids, are positions.
         """
-        if self.ids is not None and other.ids is not None:
-            return self.find(other.ids)
+        if self._matches_ids(other):
+            return self._find_ids(other.ids)
         positions = other._as_positions()
         return np.where(positions < self.size, positions, np.int32(UNKNOWN))
+
+    def _matches_ids(self, other: "IdIndex") -> bool:
+        if self.ids is None or other.ids is None:
+            return False
+        return other.also_by_position or not self._takes_as_positions(other.ids)
 
     def find_same(self, other: "IdIndex") -> Positions:
         """As `place`, but only ids are matched. Positions, or ids of another kind, are UNKNOWN."""
         if self.ids is not None and other.ids is not None:
             with suppress(TypeError):
-                return self.find(other.ids)
+                return self._find_ids(other.ids)
         return np.full(other.size, UNKNOWN, np.int32)
 
     def extended(self, other: "IdIndex") -> "IdIndex":
@@ -183,15 +232,30 @@ class IdIndex:
         new = self.place(other) == UNKNOWN
         if not new.any():
             return self
-        if self.ids is None:
+        if self.ids is None or (self.also_by_position and not self._matches_ids(other)):
+            if self.ids is not None and not self.only_numbers_lines:
+                warn(f"the new {self.what}s have no ids, so all {self.what}s are now known by position alone")
             return IdIndex(self.what, int(other._as_positions().max()) + 1)
         if other.ids is None:
             raise ValueError(f"the {self.what}s have ids, so new {self.what}s need ids too")
-        added = _as_times(other.ids[new], self.ids.dtype) if self._own_kinds == {"times"} else other.ids[new]
-        return IdIndex.named(self.what, np.concatenate([self.ids, added]))
+        longer = IdIndex.named(self.what, np.concatenate([self.ids, self._converted(other.ids[new])]))
+        return longer.with_positions() if self.also_by_position else longer
+
+    @property
+    def only_numbers_lines(self) -> bool:
+        """Whether its ids are 0, 1, 2 and so on."""
+        ids = self.ids
+        return ids is not None and ids.dtype.kind == "i" and np.array_equal(ids, np.arange(self.size))
+
+    @cached_property
+    def has_numerals(self) -> bool:
+        """Whether its ids are labels that spell whole numbers, as a pivot in polars makes them."""
+        if self.ids is None or not self.also_by_position:
+            return False
+        return all(isinstance(one, str) and one.isdecimal() for one in self.ids)
 
     def _as_positions(self) -> Positions:
-        if self.ids is None:
+        if self.ids is None or self.also_by_position:
             return np.arange(self.size, dtype=np.int32)
         if self.ids.dtype.kind != "i":
             raise TypeError(f"the {self.what}s are known by position, not by ids such as {self.name(0)!r}")

@@ -6,8 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from pymc_complete._utils.warn import warn
-from pymc_complete.data.dense import is_frame, looks_like_records
+from pymc_complete.data.dense import looks_like_records
 from pymc_complete.data.entries import Entries
+from pymc_complete.data.frame_axes import FrameAxes
+from pymc_complete.data.frames import Frame
 
 _WIDEST_RECORDS, _SAMPLE = 5, 10_000
 
@@ -15,13 +17,12 @@ _WIDEST_RECORDS, _SAMPLE = 5, 10_000
 def warn_if_records(X: Any, entries: Entries) -> None:
     """Of (row, column, value) records that are about to be fitted as a narrow matrix."""
     (n, m), call = entries.shape, None
-    if isinstance(X, Entries) or m > _WIDEST_RECORDS or n < 20:
+    if isinstance(X, Entries) or not 0 < m <= _WIDEST_RECORDS or n < 20:
         return
-    if is_frame(X) and X.index.nlevels == 2 and m <= 2:
-        call = "X.index.get_level_values(0), X.index.get_level_values(1), X.iloc[:, 0]"
+    if isinstance(X, Frame) and len(X.index_code()) == 2 and m <= 2:
+        call = ", ".join([*X.index_code(), _column_code(X, m)[0]])
     elif m >= 3 and (first := _first_id_column(entries)) is not None:
-        cut = "X.iloc" if is_frame(X) else "X"
-        call = ", ".join(f"{cut}[:, {first + k}]" for k in range(3))
+        call = ", ".join(_column_code(X, m)[first : first + 3])
     if call:
         gaps = "" if len(entries) == n * m else ", without the records that have no value"
         warn(
@@ -32,19 +33,30 @@ def warn_if_records(X: Any, entries: Entries) -> None:
 
 def check_update(X: Any, newer: Entries, shape: tuple[int, int]) -> None:
     """New rows that have no ids would be taken for the first of the old ones."""
-    if isinstance(X, Entries) or sparse.issparse(X) or not np.less(newer.shape, shape).any():
+    if isinstance(X, Entries) or sparse.issparse(X):
         return
-    if not is_frame(X):
+    rows, cols = newer.row_axis, newer.col_axis
+    is_short = rows.size < shape[0] and (
+        rows.ids is None or (rows.also_by_position and rows.only_numbers_lines)
+    )
+    if is_short or (cols.size < shape[1] and cols.ids is None):
+        kind = "table is matched by position, and" if isinstance(X, Frame) else "array"
         raise ValueError(
-            f"the array is {newer.shape[0]} x {newer.shape[1]}, so it would overwrite the corner of the "
+            f"the {kind} is {rows.size} x {cols.size}, so it would overwrite the corner of the "
             f"{shape[0]} x {shape[1]} matrix; put new rows below the old ones, which may be "
             "all NaN, or pass Entries"
         )
-    if 0 < len(X) < shape[0] and X.index.name is None and np.array_equal(X.index, np.arange(len(X))):
+    if isinstance(X, Frame) and 0 < rows.size < shape[0] and X.has_unnamed_index and rows.only_numbers_lines:
         warn(
             f"the frame's index only numbers its rows, so they update rows 0 to {len(X) - 1} of the model; "
             f"if they are new, index them from {shape[0]}, or by their ids"
         )
+
+
+def _column_code(X: Any, width: int) -> list[str]:
+    if isinstance(X, Frame):
+        return [X.column_code(j) for j in FrameAxes.of(X).places]
+    return [f"X[:, {j}]" for j in range(width)]
 
 
 def _first_id_column(entries: Entries) -> int | None:

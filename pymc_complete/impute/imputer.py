@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 try:
+    from sklearn import get_config
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
     from sklearn.utils import Tags
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
         "LowRankImputer needs scikit-learn 1.6 or later: pip install --upgrade scikit-learn"
@@ -17,9 +18,10 @@ except ImportError as error:
 
 from pymc_complete._utils.arrays import as_floats
 from pymc_complete._utils.checks import truth_value
-from pymc_complete.data.dense import as_dense, is_frame, numeric_columns
+from pymc_complete.data.frames import Frame, as_frame, converted
+from pymc_complete.data.gaps import gaps_among
 from pymc_complete.impute.bounds import checked_bounds
-from pymc_complete.impute.containers import Schema, gaps_among
+from pymc_complete.impute.containers import Schema
 from pymc_complete.impute.model import TableModel
 from pymc_complete.impute.options import TableOptions
 from pymc_complete.impute.training import fit_table_model
@@ -27,6 +29,7 @@ from pymc_complete.kernels.builds import thread_count
 from pymc_complete.solvers import Solver
 
 _FIT_OPTIONS = ("rank", "solver", "max_iter", "tol", "random_state", "n_threads")
+_FLOATS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -85,9 +88,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Fit the model to the known cells of `X`. `y` is ignored."""
         for name in "add_indicator", "keep_empty_features", "sample_posterior":
             truth_value(name, getattr(self, name))
+        X = as_frame(X)
         table = self._checked(X, reset=True)
         schema = Schema.of(table, self.categories)
-        schema = replace(schema, names=X.columns.tolist()) if is_frame(X) else schema
+        schema = replace(schema, names=X.names) if isinstance(X, Frame) else schema
         settings = TableOptions(
             standardize=self.standardize,
             bounds=checked_bounds(self.bounds, schema.names, schema.numeric),
@@ -121,19 +125,25 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         The model does not change.
         """
         check_is_fitted(self)
-        table, schema, model = self._checked(X, reset=False), self._schema, self._table_model
+        table, schema, model = self._checked(as_frame(X), reset=False), self._schema, self._table_model
         array, threads = schema.read(table), thread_count(self.n_threads)
         model.fences.set_aside(array, partial(schema.name_cell, table))
         filled = model.fill(array, threads)[0] if self._rng is None else model.draw(array, self._rng, threads)
         schema.warn_of_gaps_left(table)
         result = schema.write(table, np.isnan(array), filled)
-        if len(self._kept) == self.n_features_in_ and not len(self._indicated):
-            return result
-        indicators = schema.all_gaps(table)[:, self._indicated].astype(array.dtype)
-        if not is_frame(result):
+        if len(self._kept) < self.n_features_in_ or len(self._indicated):
+            result = self._selected(result, schema.all_gaps(table)[:, self._indicated].astype(array.dtype))
+        # For `set_output`, scikit-learn can convert only arrays and pandas' frames.
+        library = getattr(self, "_sklearn_output_config", {}).get(
+            "transform", get_config()["transform_output"]
+        )
+        return converted(result, library) if library in ("pandas", "polars") else result
+
+    def _selected(self, result: Any, indicators: np.ndarray) -> Any:
+        if not isinstance(frame := as_frame(result), Frame):
             return np.hstack([result[:, self._kept], indicators])
         names = self.get_feature_names_out()[len(self._kept) :]
-        return result.iloc[:, self._kept].assign(**dict(zip(names, indicators.T, strict=True)))
+        return frame.selected(self._kept.tolist(), dict(zip(names, indicators.T, strict=True)))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Those of the kept columns, and then of the indicators, as scikit-learn's imputers name them."""
@@ -143,18 +153,19 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         )
 
     def _checked(self, X: Any, reset: bool) -> Any:
+        if isinstance(X, Frame):
+            validate_data(self, X.native, reset=reset, skip_check_array=True)
+            return (
+                X if self.categories else check_array(_numbers(X), estimator=self, input_name="X", **_FLOATS)
+            )
         if self.categories:
             table = np.array(X, dtype=object) if isinstance(X, list | tuple) else X
             return validate_data(self, table, reset=reset, skip_check_array=True)
         if np.ma.isMaskedArray(X):  # scikit-learn would drop the mask.
             X = as_floats(X)
-        elif is_frame(X) and any(dtype.kind == "O" for dtype in X.dtypes) and numeric_columns(X).all():
-            X = X._constructor(as_dense(X), X.index, X.columns)  # It would stop at pandas's NA.
         elif isinstance(X, np.ndarray) and X.dtype == object:
             X = np.where(gaps_among(X), np.nan, X)
-        return validate_data(
-            self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan"
-        )
+        return validate_data(self, X, reset=reset, **_FLOATS)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from before the average holds a scaler and a low-rank model, and fills with no bounds."""
@@ -175,3 +186,18 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _numbers(frame: Frame) -> np.ndarray:
+    """As for scikit-learn's own imputers, categories and text that spell numbers are numbers."""
+    if all(kind.is_numeric for kind in frame.kinds):
+        return frame.numbers(range(len(frame.names)))
+    array = np.empty((len(frame), len(frame.names)))
+    for j, name in enumerate(frame.names):
+        try:
+            array[:, j] = np.where(frame.gaps(j), np.nan, frame.cells(j))
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"column {name!r} does not hold numbers ({error}); drop it, or pass categories=True"
+            ) from None
+    return array

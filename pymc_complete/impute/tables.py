@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymc_complete._utils.checks import whole_number
+from pymc_complete.data.frames import as_frame
 from pymc_complete.impute.bounds import checked_bounds
 from pymc_complete.impute.containers import Schema
 from pymc_complete.impute.model import TableModel
@@ -28,7 +29,7 @@ def complete(
     standardize: bool = True,
     **options: Any,
 ) -> Any:
-    """Return a copy of an array, masked array or DataFrame with its gaps filled.
+    """Return a copy of an array, or a table of pandas, polars, Arrow or xarray, with its gaps filled.
 
     Type, shape, labels and known cells stay as they are. Integer or boolean columns with gaps come back as
     floats. Columns that are not numbers are passed through, and their gaps stay, with a warning, unless
@@ -58,6 +59,7 @@ def complete(
         As for `fit`. `random_state`, `n_threads` and `progress` serve every solver. Any other, such as
         `rank`, is the low-rank model's, and makes "auto" mean "bayes".
     """
+    table = as_frame(table)
     schema = Schema.of(table, categories)
     settings = TableOptions(
         standardize=standardize,

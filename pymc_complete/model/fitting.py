@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 from scipy import sparse
 
 from pymc_complete.data.entries import Entries
+from pymc_complete.data.frames import as_frame
 from pymc_complete.data.mistakes import warn_if_records
 from pymc_complete.kernels.builds import set_up_on
 from pymc_complete.model.options import FitOptions
@@ -43,8 +44,8 @@ def fit(
     Parameters
     ----------
     X
-        A SciPy sparse matrix (a stored zero is known), an array or DataFrame with NaN for the gaps,
-        a masked array, or `Entries`. It is never written to.
+        A SciPy sparse matrix (a stored zero is known), an array with NaN for the gaps, a masked array,
+        a table of pandas, polars, Arrow or xarray, or `Entries`. It is never written to.
     rank
         Needed by the paper's six solvers. "bayes" finds the rank, and takes this as an upper limit.
     solver
@@ -70,8 +71,9 @@ def fit(
     progress
         Show a progress bar on standard error.
     row_features, col_features
-        What else is known of the rows or the columns, for "bayes": a DataFrame indexed by their ids, or an
-        array or sparse matrix with a row for each. Numbers of any scale, categories, lists and gaps all do.
+        What else is known of the rows or the columns, for "bayes": a data frame with their ids as its index
+        or, if it has none, in a column; or an array or sparse matrix with a row for each. Numbers of any
+        scale, categories, lists and gaps all do.
         A row or column that has features and no entries is predicted from them.
 
     Raises FloatingPointError, naming the pass, if halving the step does not cure a divergence.
@@ -93,6 +95,7 @@ def fit(
         progress=progress,
     )
     with set_up_on(options.threads):
+        X = as_frame(X)
         entries = Entries.from_matrix(X, copy=False)
         warn_if_records(X, entries)
         entries, features = for_fit(entries, read_tables(options.solver, row_features, col_features))

@@ -11,7 +11,9 @@ from pymc_complete._utils.checks import one_of, whole_number
 from pymc_complete._utils.warn import warn
 from pymc_complete.data.entries import Entries
 from pymc_complete.data.factors import Factors
+from pymc_complete.data.frames import as_frame, as_vector
 from pymc_complete.data.ids import UNKNOWN, as_ids, first_id
+from pymc_complete.data.matching import matched_entries
 from pymc_complete.data.mistakes import check_update
 from pymc_complete.kernels.builds import kernels_for, thread_count
 from pymc_complete.kernels.layout import padded
@@ -19,7 +21,7 @@ from pymc_complete.model import online, storage
 from pymc_complete.model.folding import folded_in, without_entries
 from pymc_complete.model.interest import Interest, has_one_value
 from pymc_complete.model.ranking import Recommendations, top_columns
-from pymc_complete.model.side_features import read_tables
+from pymc_complete.model.side_features import read_tables, rows_described
 from pymc_complete.model.state import State
 from pymc_complete.solvers import Solver
 from pymc_complete.solvers.run import Pass
@@ -272,11 +274,11 @@ class Model:
         `row_features` are as in `fit`, for a model that was fitted with such. With them, `X` may be None.
         """
         table = read_tables(self.solver, row_features, None)[0]
-        entries = (
-            without_entries(table.axis, self._state.axes[1])
-            if X is None and table
-            else Entries.from_matrix(X)
-        )
+        if X is None and table:
+            table = rows_described(self._state, table)
+            entries = without_entries(table.axis, self._state.axes[1])
+        else:
+            entries = matched_entries(X, None, self._state.axes[1])
         return Model(folded_in(self._state, entries, thread_count(None), table))
 
     def update(
@@ -301,7 +303,8 @@ class Model:
         """
         on_state = (lambda state: callback(Model(state))) if callable(callback) else callback
         tables = read_tables(self.solver, row_features, col_features)
-        newer = None if X is None and any(tables) else Entries.from_matrix(X)
+        X = as_frame(X)
+        newer = None if X is None and any(tables) else matched_entries(X, *self._state.axes)
         if newer is not None:
             check_update(X, newer, self.shape)
         self._adopt(
@@ -348,7 +351,7 @@ class Model:
         one_of("unknown", unknown, ("warn", "ignore", "error"))
         axis = self._state.axes[side]
         if by == "position" or axis.ids is None:
-            return as_positions(given, axis.size, axis.what)
+            return as_positions(as_vector(given), axis.size, axis.what)
         places = axis.find(given)
         strangers = places == UNKNOWN
         if unknown != "ignore" and strangers.any():

@@ -8,6 +8,7 @@ from pymc_complete.data.entries import Entries
 from pymc_complete.data.feature_lines import check_side, extended_by
 from pymc_complete.data.feature_table import FeatureTable
 from pymc_complete.data.features import Features
+from pymc_complete.data.id_column import identified
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.kernels.operations import column_counts
 from pymc_complete.model.state import State
@@ -28,11 +29,12 @@ def read_tables(solver: Solver, row_features: Any, col_features: Any) -> Tables:
 def for_fit(entries: Entries, tables: Tables) -> tuple[Entries, BothSides]:
     """The entries, in a matrix that also has the lines which only the tables name."""
     axes = list(_axes(entries))
-    for side, table in enumerate(tables):
+    own = [table and identified(table, axis) for table, axis in zip(tables, axes, strict=True)]
+    for side, table in enumerate(own):
         if table is not None:
             check_side(table, _axes(entries)[side], _axes(entries)[1 - side])
             axes[side] = extended_by(table, axes[side], _counts(entries, side))
-    rows, cols = (table and Features.learn(table, axis) for table, axis in zip(tables, axes, strict=True))
+    rows, cols = (table and Features.learn(table, axis) for table, axis in zip(own, axes, strict=True))
     return Entries._of(axes[0], axes[1], entries.lines.lengthened(axes[0].size)), (rows, cols)
 
 
@@ -45,11 +47,18 @@ def for_update(
         if newer is not None:
             axes[side] = axes[side].extended(_axes(newer)[side])
         if table is not None:
+            table = identified(table, axes[side], old and old.coding)
             axes[side] = extended_by(table, axes[side], None if old else np.ones(axes[side].size))
         features[side] = (
             old.revised(axes[side], table) if old else table and Features.learn(table, axes[side])
         )
     return (axes[0], axes[1]), (features[0], features[1])
+
+
+def rows_described(state: State, table: FeatureTable) -> FeatureTable:
+    """For new rows that have only features: the table, with the ids that it holds."""
+    old, axis = state.features[0], state.axes[0]
+    return identified(table, IdIndex("row", 0) if axis.ids is None else axis, old.coding) if old else table
 
 
 def for_fold_in(
@@ -61,6 +70,7 @@ def for_fold_in(
         if table is not None:
             raise ValueError("this model was fitted without row_features, so new rows cannot use any")
         return entries, None
+    table = table and identified(table, axis, old.coding)
     axis = extended_by(table, axis, _counts(entries, 0)) if table else axis
     features = old.take(state.axes[0].find_same(axis)).revised(axis, table)
     return Entries._of(axis, entries.col_axis, entries.lines.lengthened(axis.size)), features

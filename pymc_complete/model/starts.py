@@ -7,6 +7,7 @@ import numpy as np
 from pymc_complete._utils.arrays import as_floats
 from pymc_complete.data.factors import Factors
 from pymc_complete.data.ids import UNKNOWN, IdIndex
+from pymc_complete.data.matching import matched_axis
 from pymc_complete.model.state import State
 from pymc_complete.solvers.run import Start
 
@@ -35,6 +36,7 @@ def _carried_over(earlier: State, *axes: IdIndex) -> Start:
     """Lines that the earlier model lacks start as its average line."""
     joined, places = [], []
     for side, (old, new) in enumerate(zip(earlier.axes, axes, strict=True)):
+        new = matched_axis(old, new, may_be_new=True) if new.also_by_position else new
         if (old.ids is None or new.ids is None) and new.size < old.size:
             raise ValueError(f"init has {old.size} {old.what}s, but the matrix has only {new.size}")
         places.append(old.place(new))

@@ -16,6 +16,7 @@ import numpy as np
 
 from pymc_complete._utils.atomic import replacing
 from pymc_complete._utils.checks import finite_number, whole_number
+from pymc_complete._utils.warn import warn
 from pymc_complete.data.factors import Factors
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.data.scaler import Scaler
@@ -61,9 +62,11 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
         arrays[f"{what}_counts"] = state.counts[side]
         arrays[f"{what}_bias"] = factors.biases[side] if factors.biases else None
         if axis.ids is not None and axis.ids.dtype == object:
-            header[f"{what}_ids"] = [_plain(one, what) for one in axis.ids]
+            header[f"{what}_ids"] = _plain_ids(axis)
         else:
             arrays[f"{what}_ids"] = axis.ids
+        if axis.also_by_position:
+            header[f"{what}_also_by_position"] = True
         if posterior:
             own = posterior.sides[side]
             header[f"{what}_firmness"] = own.noise_dof
@@ -86,6 +89,18 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
         for name in header["arrays"]:
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(arrays[name]), allow_pickle=False)
+
+
+def _plain_ids(axis: IdIndex) -> list[object] | None:
+    """Where positions serve too, the model can do without labels such as xarray's intervals."""
+    assert axis.ids is not None
+    try:
+        return [_plain(one, axis.what) for one in axis.ids]
+    except TypeError as error:
+        if not axis.also_by_position:
+            raise
+        warn(f"{error}; in the file, the {axis.what}s are known by position alone")
+        return None
 
 
 def _plain(one: object, what: str) -> object:
@@ -175,7 +190,8 @@ def _state(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> State:
             raise ValueError(f"none of its {what}s has an entry")
         if (ids is not None and len(ids) != size) or counts.shape != (size,):
             raise ValueError(f"it should have {size} {what}s throughout")
-        return IdIndex(what, size) if ids is None else IdIndex.named(what, ids)
+        own = IdIndex(what, size) if ids is None else IdIndex.named(what, ids)
+        return own.with_positions() if header.get(f"{what}_also_by_position") else own
 
     def side_posterior(what: str, size: int) -> SidePosterior:
         d, weights = rank + 2, floats(f"{what}_weights", size)
