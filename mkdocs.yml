@@ -21,6 +21,7 @@ nav:
       - Model: docs/model.md
       - Side features: docs/features.md
       - Command line: docs/command-line.md
+      - Files: docs/files.md
       - Cluster: docs/distributed.md
       - Data sets: docs/datasets.md
       - Reference: docs/reference.md

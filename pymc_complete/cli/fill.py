@@ -10,26 +10,24 @@ import numpy as np
 
 from pymc_complete._utils.console import at_least
 from pymc_complete._utils.warn import DataWarning
-from pymc_complete.cli.expected import error_report
-from pymc_complete.cli.outputs import add_output_flag, check_outputs, rounded, say, writing
+from pymc_complete.cli.fill_job import FillJob
+from pymc_complete.cli.outputs import add_output_flag, check_outputs, say, writing
 from pymc_complete.cli.reading import add_file_flags, add_table_flags, open_file, table_of
 from pymc_complete.cli.solving import add_fit_flags, fit_options
 from pymc_complete.files.cells import Column
 from pymc_complete.files.errors import counted, listed, warn
+from pymc_complete.files.fields import warn_if_ratings
 from pymc_complete.files.labels import EMPTY
 from pymc_complete.files.names import find_columns
+from pymc_complete.files.notations import UNITS
 from pymc_complete.files.table import Table
 from pymc_complete.files.writing import check_format
-from pymc_complete.impute.bounds import Limits
 from pymc_complete.impute.categories import why_not_categories
-from pymc_complete.impute.holdout import spreads
-from pymc_complete.impute.model import TableModel
 from pymc_complete.impute.options import TableOptions
-from pymc_complete.impute.training import fit_table_model
 
 Bound = tuple[str, float, float]
 
-_MAY_BE_TEXT = ("text", "not stored as measurements", "ids")  # Of the reasons to keep a column.
+_MAY_BE_TEXT = ("text", UNITS, "not stored as measurements", "ids")  # Of the reasons to keep a column.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +47,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     meaning = "limits for the fills, such as age=0:120 or gain=: for none; may be repeated"
     add("--bounds", type=_bound, action="append", default=[], metavar="COLUMNS=LOW:HIGH", help=meaning)
     add("--in-range", action="store_true", help="keep filled values within their column's known range")
+    add(
+        "--leave-empty-rows",
+        action="store_true",
+        help="do not fill rows with no known value, such as headings",
+    )
     add("--same-units", action="store_true", help="do not scale each column by its own known cells")
     add("--no-check", action="store_true", help="do not estimate the error, which takes more fits")
     add_table_flags(parser)
@@ -81,7 +84,11 @@ def run(options: argparse.Namespace) -> None:
 
     with open_file(options) as grid, ExitStack() as outputs:
         table = table_of(grid, options, options.categories)
-        job = _Job(table, _categories(table, options.categories), options.in_range)
+        if not (options.keep or options.numeric):
+            warn_if_ratings(table.grid, table.layout)
+        if options.leave_empty_rows:
+            table = table.without_empty_rows()
+        job = FillJob(table, _categories(table, options.categories), options.in_range)
         if len(job.columns) < 2:
             raise ValueError(f"{grid.name} needs two or more columns of measurements or categories")
         settings = replace(settings, bounds=_bounds(table, options.bounds))
@@ -90,6 +97,7 @@ def run(options: argparse.Namespace) -> None:
             _name_empty_rows(table, job.gaps)
             model = job.fit(job.values, settings)
             bounds = model.bounds
+            job.advise_on_wild_values(model)
             say(f"model: {model.describe()}")
             if options.draws:
                 filled = model.draws(job.values, options.draws, checked)
@@ -104,10 +112,11 @@ def run(options: argparse.Namespace) -> None:
                 filled, stds = iter([best]), stds if spread is None else spread
         for name, values in zip(names, filled, strict=True):
             path = outputs.enter_context(writing(name))
-            table.write(path, name, job.tidy(values, bounds), np.isnan(table.values), job.texts(values))
+            fills, gaps = job.tidy(values, bounds), np.isnan(table.values)
+            table.write(path, name, fills, gaps, job.texts(values), options.escape_formulas)
         if options.std:
-            everywhere = np.ones(table.values.shape, bool)
-            table.write(outputs.enter_context(writing(options.std)), options.std, job.tidy(stds), everywhere)
+            path, everywhere = outputs.enter_context(writing(options.std)), np.ones(table.values.shape, bool)
+            table.write(path, options.std, job.tidy(stds), everywhere, escape=options.escape_formulas)
     where = f", in each of {listed(names, 2)}" if options.draws else ""
     say(f"filled {counted(int(job.gaps.sum()), 'cell')} of {job.gaps.size:,}{where}")
     if job.gaps.any() and not options.no_check:
@@ -115,50 +124,6 @@ def run(options: argparse.Namespace) -> None:
             say(job.error_report(model.fences.set_aside(job.values), settings, options.seed))
         except (ValueError, FloatingPointError) as error:  # the result is written, and stands
             warn(f"the error could not be estimated: {error}")
-
-
-class _Job:
-    """A table's measurements and then its categories, as one array."""
-
-    def __init__(self, table: Table, categories: dict[int, Column], in_range: bool) -> None:
-        self.table, self.categories, self.in_range = table, categories, in_range
-        self.columns, self.width = [*table.measured, *categories], len(table.measured)
-        codes = [np.where(one.codes < 0, np.nan, one.codes) for one in categories.values()]
-        self.values = np.column_stack([table.values, *codes]) if codes else table.values
-        self.gaps, self.is_category = np.isnan(self.values), np.arange(len(self.columns)) >= self.width
-
-    def fit(self, values: np.ndarray, settings: TableOptions) -> TableModel:
-        model = fit_table_model(
-            values, settings, settings.checked(), is_category=self.is_category, name_cell=self._name_cell
-        )
-        if not self.in_range:
-            return model
-        known = model.fences.set_aside(values)
-        ends = (extreme.reduce(known).clip(*model.bounds) for extreme in (np.fmin, np.fmax))
-        return replace(model, bounds=Limits(*ends))
-
-    def _name_cell(self, i: int, k: int) -> str:
-        table = self.table
-        return f"{table.grid.unit} {table.body.lines[table.rows[i]]}, {table.layout.label(self.columns[k])}"
-
-    def tidy(self, values: np.ndarray, bounds: Limits | None = None) -> np.ndarray:
-        """The measurements, rounded, but not past their bounds."""
-        tidy = np.reshape(list(map(rounded, values.T, spreads(self.table.values))), (-1, len(values))).T
-        return tidy if bounds is None else tidy.clip(*(ends[: self.width] for ends in bounds))
-
-    def texts(self, filled: np.ndarray) -> dict[int, Column]:
-        """The categories that go into the gaps."""
-        codes = np.where(self.gaps, filled, -1)[:, self.width :].astype(int)
-        return {
-            j: Column(one.cells, own) for (j, one), own in zip(self.categories.items(), codes.T, strict=True)
-        }
-
-    def error_report(self, values: np.ndarray, settings: TableOptions, seed: int) -> str:
-        def fill(hidden: np.ndarray) -> np.ndarray:
-            return self.fit(hidden, settings).fill(hidden, settings.checked().threads, fitted=True)[0]
-
-        labels = [self.table.layout.labels([j]) for j in self.columns]
-        return error_report(values, self.gaps.sum(axis=0), self.is_category, labels, fill, seed)
 
 
 def _output_names(options: argparse.Namespace) -> list[str]:
@@ -212,5 +177,8 @@ def _name_empty_rows(table: Table, gaps: np.ndarray) -> None:
     """The library warns of them too, by position and not by line."""
     warnings.filterwarnings("ignore", ".* rows have no known entries", DataWarning)
     if len(lines := table.body.lines[table.rows][gaps.all(axis=1)]):
-        problem = f"no value is known, so the row gets averages ({counted(len(lines), 'such row')})"
+        problem = (
+            f"no value is known, so the row gets averages{table.grid.likewise(lines[1:])}. "
+            "Give --leave-empty-rows to leave such rows as they are"
+        )
         warn(str(table.grid.error(lines[0], problem)))

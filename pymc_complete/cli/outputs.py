@@ -24,6 +24,8 @@ def say(message: str) -> None:
 def add_output_flag(parser: argparse.ArgumentParser) -> None:
     meaning = "its suffix sets the format (default: standard output)"
     parser.add_argument("-o", "--output", default="-", metavar="OUT", help=meaning)
+    meaning = "in CSV, put an apostrophe before text that a spreadsheet would run, such as =A1 or @home"
+    parser.add_argument("--escape-formulas", action="store_true", help=meaning)
 
 
 def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
@@ -67,9 +69,10 @@ def writing(name: str) -> Iterator[Path | None]:
             yield temporary
 
 
-def write_columns(name: str, columns: Sequence[tuple[str, np.ndarray]]) -> None:
+def write_columns(name: str, columns: Sequence[tuple[str, np.ndarray]], escape: bool = False) -> None:
+    frame = Frame([title for title, _ in columns], [cells for _, cells in columns], escape=escape)
     with writing(name) as path:
-        write_frame(Frame([title for title, _ in columns], [cells for _, cells in columns]), path, name)
+        write_frame(frame, path, name)
 
 
 def rounded(values: np.ndarray, spread: float) -> np.ndarray:

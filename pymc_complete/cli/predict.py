@@ -56,7 +56,7 @@ def run(options: argparse.Namespace) -> None:
 
     numbers = [tidied(each, model) for each in (result if options.std else [result])]
     names = [pairs.names[0] or "row", pairs.names[1] or "column", "prediction", "std"]
-    write_columns(options.output, list(zip(names, [*texts, *numbers], strict=False)))
+    write_columns(options.output, list(zip(names, [*texts, *numbers], strict=False)), options.escape_formulas)
 
 
 def _places(column: Column, ids: TextIds) -> np.ndarray:

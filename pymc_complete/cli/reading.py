@@ -14,7 +14,7 @@ from pymc_complete.data.entries import DuplicateError, Entries
 from pymc_complete.files.feature_file import read_features
 from pymc_complete.files.fields import holds_ratings
 from pymc_complete.files.grid import Grid, ReadOptions
-from pymc_complete.files.ratings import read_pairs, read_ratings, repeated_pair
+from pymc_complete.files.ratings import Ratings, read_pairs, read_ratings, repeated_pair
 from pymc_complete.files.reading import open_grid
 from pymc_complete.files.table import Table, read_table
 
@@ -29,7 +29,7 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="TEXT",
-        help="one more spelling of a gap, such as 99; may be repeated",
+        help="one more spelling of a gap, such as 99, or age=99 for one column; may be repeated",
     )
     add("--header", action=argparse.BooleanOptionalAction, help="whether the columns have names")
     add("--skip", type=at_least(0), metavar="N", help="lines above the header, or above data with none")
@@ -124,11 +124,15 @@ def read_data(options: argparse.Namespace) -> Entries | Table:
         if as_table or not (as_ratings or holds_ratings(grid)):
             return table_of(grid, options)
         ratings = read_ratings(grid, options.row, options.column, options.value)
-    say(ratings.description)
+        say(ratings.description)
+        return _entries(grid, ratings, options.duplicates)
+
+
+def _entries(grid: Grid, ratings: Ratings, duplicates: Any) -> Entries:
     rows, cols = ratings.rows, ratings.cols
     try:
         return Entries.from_positions(
-            rows.codes, cols.codes, ratings.values, rows.cells, cols.cells, duplicates=options.duplicates
+            rows.codes, cols.codes, ratings.values, rows.cells, cols.cells, duplicates=duplicates
         )
     except DuplicateError as error:
         raise repeated_pair(grid, ratings, str(error.row), str(error.col)) from None

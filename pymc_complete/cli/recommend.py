@@ -57,7 +57,7 @@ def run(options: argparse.Namespace) -> None:
     }
     if by_interest:
         columns["interest"] = rounded(best.scores, 0.01)
-    write_columns(options.output, list(columns.items()))
+    write_columns(options.output, list(columns.items()), options.escape_formulas)
 
 
 def _positions(axis: Any, given: list[str] | None, flag: str) -> np.ndarray | None:

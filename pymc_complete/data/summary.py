@@ -78,9 +78,13 @@ class Summary(NamedTuple):
         n_rows, n_cols = (int(np.count_nonzero(counts)) for counts in self.counts)
         reachable = min(rank, n_rows, n_cols)
         if (freedom := (n_rows + n_cols - reachable) * reachable) > self.n_known:
+            most = sum((n_rows + n_cols - r) * r <= self.n_known for r in range(1, reachable))
+            advice = (
+                f"lower the rank to {most}" if most else "no rank is low enough, so more entries are needed"
+            )
             warn(
                 f"{self.n_known} known entries cannot determine a model of rank {rank}, which has "
-                f"{freedom} degrees of freedom; lower the rank"
+                f"{freedom} degrees of freedom; {advice}"
             )
         elif not regularised:
             rows, cols = (np.count_nonzero((counts > 0) & (counts < rank)) for counts in self.counts)

@@ -1,5 +1,6 @@
 """Large blocks of regular lines, parsed by numpy.loadtxt several times faster than by the csv module."""
 
+import csv
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,7 +21,7 @@ class BlockParser:
     def parse(self, lines: list[str]) -> list[Column] | None:
         """One row for each line, or None if the csv module might read the lines in any other way."""
         text, separator = "".join(lines), self._separator
-        if '"' in text and (text.count('"') % 2 or ' "' in text or separator == SPACES):
+        if ('"' in text and not _has_plain_quotes(text, separator)) or _may_have_long_field(text):
             return None
         if "\0" in text or (separator == SPACES and ("#" in text or not text.isascii())) or text.isspace():
             return None
@@ -54,6 +55,20 @@ class BlockParser:
         return np.loadtxt(lines, ",".join(types), comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
 
 
+def _has_plain_quotes(text: str, separator: str) -> bool:
+    """Whether the quotes pair up, and no space stands before one or first within a pair."""
+    if separator == SPACES or text.count('"') % 2 or ' "' in text or text.startswith('" '):
+        return False
+    return '" ' not in text or not any(f'{before}" ' in text for before in (separator, "\n", "\r"))
+
+
+def _may_have_long_field(text: str) -> bool:
+    """A field past the csv module's limit would span one of these stretches, with no line end in it."""
+    length = csv.field_size_limit() // 2
+    starts = range(0, len(text) - length + 1, length)
+    return any(text.find("\n", k, k + length) < 0 > text.find("\r", k, k + length) for k in starts)
+
+
 def _fills_its_type(field: np.ndarray) -> bool:
     return bool(field.view(np.uint8)[field.itemsize - 1 :: field.itemsize].any())
 
@@ -69,4 +84,5 @@ def _coded(field: np.ndarray) -> Column:
     distinct[codes] = field
     if words.shape[1] > 1 and not np.array_equal(distinct[codes], field):  # two texts share a hash
         distinct, codes = np.unique(field, return_inverse=True)
-    return Column(np.array([text.decode() for text in distinct.tolist()], object), codes.astype(np.int32))
+    texts = [text.lstrip(b" ").decode() for text in distinct.tolist()]  # as the csv module is told to
+    return Column(np.array(texts, object), codes.astype(np.int32))

@@ -81,6 +81,11 @@ class Column:
     def to_array(self) -> np.ndarray:
         return self.cells[self.codes]
 
+    def are_uncalculated(self) -> np.ndarray:
+        if self.cells.dtype != object:
+            return np.zeros(len(self.codes), bool)
+        return np.array([isinstance(cell, Uncalculated) for cell in self.cells.tolist()], bool)[self.codes]
+
     def as_ids(self) -> Self:
         """The cells as distinct texts in sorted order, so that a blank one comes first."""
         if self.cells.dtype == object:

@@ -11,7 +11,11 @@ from pymc_complete.files.numbers import NumberReader
 
 
 def find_derived_columns(
-    formulas: Formulas, sheet: str, cells: Sequence[Sequence[Cell]], layout: Layout, numbers: NumberReader
+    formulas: Formulas,
+    sheet: str,
+    cells: Sequence[Sequence[Cell]],
+    layout: Layout,
+    readers: Sequence[NumberReader],
 ) -> frozenset[int]:
     """Those that mostly hold formulas which are uncalculated, or which draw on gaps in other columns.
 
@@ -38,7 +42,7 @@ def find_derived_columns(
         sources[j] = {k for span in spans for k in span[: layout.width] if k != j and k < layout.width}
 
     rows = set().union(*(rows_of[j] for j in sources))
-    unsure = {k for k in set().union(*sources.values()) if any(numbers.is_gap(cells[i][k]) for i in rows)}
+    unsure = {k for k in set().union(*sources.values()) if any(readers[k].is_gap(cells[i][k]) for i in rows)}
     while more := {j for j, used in sources.items() if j not in derived and not used.isdisjoint(unsure)}:
         derived |= more
         unsure = more

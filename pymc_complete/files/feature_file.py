@@ -10,7 +10,9 @@ from pymc_complete.data.ids import IdIndex
 from pymc_complete.files import limits
 from pymc_complete.files.cells import text_of, trimmed
 from pymc_complete.files.errors import FileError, counted, listed, quoted, warn
+from pymc_complete.files.gap_codes import column_readers
 from pymc_complete.files.grid import Body, Grid, Layout
+from pymc_complete.files.inexact_ids import check_ids
 from pymc_complete.files.layout import find_layout
 from pymc_complete.files.measurements import Measurements
 from pymc_complete.files.names import is_id_name, role_of
@@ -24,14 +26,16 @@ def read_features(grid: Grid, axis: IdIndex) -> tuple[FeatureTable, str]:
     grid, known = grid.as_table(), set(axis.ids.tolist())
     layout = _layout(grid, known)
     limits.check_count(grid.name, layout.width, limits.MAX_COLUMNS, "columns")
-    whole = grid.read(layout, range(layout.width))
-    body, footer = without_footer(
-        grid, layout, whole, layout.width, lambda row: trimmed(whole.columns[0][row]) in known
-    )
-    key = _id_column(grid, layout, body, axis, known)
-    ids, body = _ids(grid, layout, body, key)
+    with grid.collecting_problems():
+        whole = grid.read(layout, range(layout.width))
+        body, footer = without_footer(
+            grid, layout, whole, layout.width, lambda row: trimmed(whole.columns[0][row]) in known
+        )
+        key = _id_column(grid, layout, body, axis, known)
+        ids, body = _ids(grid, layout, body, key)
 
-    readings = {j: grid.numbers.read(column) for j, column in enumerate(body.columns) if j != key}
+    readers = column_readers(grid, layout, quiet=True)
+    readings = {j: readers[j].read(column) for j, column in enumerate(body.columns) if j != key}
     readings = {j: one for j, one in readings.items() if not np.isnan(one.with_any_mark()).all()}
     if not readings:
         raise FileError(f"{grid.describe(layout)}: it has ids, but no column of features beside them")
@@ -90,10 +94,12 @@ def _id_column(grid: Grid, layout: Layout, body: Body, axis: IdIndex, known: set
 def _ids(grid: Grid, layout: Layout, body: Body, key: int) -> tuple[np.ndarray, Body]:
     """One for each line, and the body without its empty lines."""
     column = body.columns[key].as_ids()
+    check_ids(grid, body.columns[key], column, body.lines, layout.label(key))
     blank = (column.cells == "")[column.codes]
-    for row in np.flatnonzero(blank).tolist():
-        if any(trimmed(other[row]) for other in body.columns):
-            raise grid.error(body.lines[row], "the id is blank", layout.label(key))
+    rows = [row for row in np.flatnonzero(blank).tolist() if any(trimmed(one[row]) for one in body.columns)]
+    if rows:
+        problem = f"the id is blank{grid.likewise(body.lines[rows[1:]])}"
+        grid.report(grid.error(body.lines[rows[0]], problem, layout.label(key)))
     body, column = body.only(~blank), column.take(~blank)
     if len(column.cells) < len(column.codes):
         code = np.argmax(np.bincount(column.codes) > 1)
@@ -122,8 +128,10 @@ def _without_words(grid: Grid, layout: Layout, body: Body, j: int, reading: Read
         f"{counted(len(rows), 'such cell')} taken for gaps"
     )
     is_word = (reading.point == WORD) & (reading.comma == WORD)
-    return Reading(
-        reading.column, np.where(is_word, np.nan, reading.point), np.where(is_word, np.nan, reading.comma)
+    return replace(
+        reading,
+        point=np.where(is_word, np.nan, reading.point),
+        comma=np.where(is_word, np.nan, reading.comma),
     )
 
 

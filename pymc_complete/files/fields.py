@@ -1,12 +1,14 @@
 """Whether a file lists (row id, column id, value), and in which of its columns."""
 
+import os
+import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from pymc_complete.files.cells import trimmed
-from pymc_complete.files.errors import FileError
+from pymc_complete.files.errors import FileError, warn
 from pymc_complete.files.grid import Grid, Layout, Row
 from pymc_complete.files.labels import are_timestamps
 from pymc_complete.files.names import find_column, is_date_name, is_id_name, is_index_name, role_of
@@ -21,8 +23,9 @@ class _Sample:
 
     def __init__(self, grid: Grid, rows: Sequence[Row], j: int) -> None:
         texts = [trimmed(row.cells[j]) for row in rows if j < len(row.cells)]
-        values = np.array([grid.numbers.guess(text) for text in texts])
+        values = np.array([grid.numbers.guess_amount(text) for text in texts])
         numbers = values[np.isfinite(values)]
+        self.texts = texts
         self.is_empty = not any(texts)
         self.is_numeric = len(numbers) > np.sum(values == WORD)
         self.has_gaps = self.is_numeric and bool(np.isnan(values).any())
@@ -55,6 +58,36 @@ def holds_ratings(grid: Grid) -> bool:
         f"{grid.name} has fractions where ids should be, in its first two columns. "
         "Name the columns with --row, --column and --value, or give --as table"
     )
+
+
+def fit_command(grid: Grid) -> str:
+    file = shlex.quote(grid.name) if os.path.exists(grid.name) else "-"
+    return f"the fit command: pymc-complete fit {file} -o ratings.model"
+
+
+def warn_if_ratings(grid: Grid, layout: Layout) -> None:
+    """Of a table that starts as ratings do: two columns of ids that recur but not together, and one value."""
+    if layout.width > _WIDEST_UNNAMED:
+        return
+    rows = [row for row in grid.head if row.line >= layout.start and len(row.cells) == layout.width]
+    samples = {j: sample for j in range(layout.width) if not (sample := _Sample(grid, rows, j)).is_empty}
+    if len(samples) > 3 and _is_index(layout, min(samples), samples[min(samples)], True):
+        del samples[min(samples)]
+    named = {role_of(layout.name(j)): j for j in reversed(samples)}
+    is_named = {"row", "column"} <= set(named)
+    ids = [samples.pop(j) for j in ([named["row"], named["column"]] if is_named else list(samples)[:2])]
+    if sum(one.is_numeric and not one.is_time for one in samples.values()) != 1:
+        return
+    if is_named or (
+        len(rows) >= 20
+        and not any(one.has_fractions or one.has_gaps for one in ids)
+        and len(set(zip(ids[0].texts, ids[1].texts, strict=True))) == len(rows)
+        and 2 * min(len(set(one.texts)) for one in ids) <= len(rows)
+    ):
+        warn(
+            f"{grid.name} is filled as a table. If it lists (row id, column id, value), "
+            f"use {fit_command(grid)}"
+        )
 
 
 def find_fields(grid: Grid, layout: Layout, stated: Mapping[str, str | None]) -> list[int]:
@@ -104,13 +137,17 @@ def _is_index(layout: Layout, j: int, sample: _Sample, of_ratings: bool) -> bool
 def _only_value(grid: Grid, layout: Layout, named: list[int]) -> int:
     plain = [j for j in named if layout.name(j).casefold() in ("rating", "value")] or named
     if len(plain) > 1:
-        problem = f"the values may be in any of {layout.labels(plain)}"
-        raise FileError(f"{grid.name}: {problem}. Choose one, as in --value {layout.argument(plain[0])}")
+        raise FileError(_which_value(grid, layout, plain))
     return plain[0]
 
 
+def _which_value(grid: Grid, layout: Layout, columns: list[int]) -> str:
+    flags = " or ".join(f"--value {layout.argument(j)}" for j in columns[:_WIDEST_UNNAMED])
+    return f"{grid.name}: the values may be in any of {layout.all_labels(columns)}. Choose one, with {flags}"
+
+
 def _unnamed_value(grid: Grid, layout: Layout, samples: Mapping[int, _Sample]) -> int:
-    """The first column of numbers that are neither dates nor ids."""
+    """The column of numbers that are neither dates nor ids. With no header, custom says the first such."""
     others = [
         j
         for j, sample in samples.items()
@@ -122,4 +159,10 @@ def _unnamed_value(grid: Grid, layout: Layout, samples: Mapping[int, _Sample]) -
             f"{grid.name} has no column of values: {layout.label(j)} looks like dates or ids. "
             f"To fit it all the same, give --value {layout.argument(j)}{_IF_CLICKS}"
         )
-    return next((j for j in others if samples[j].is_numeric), others[0])
+    numeric = [j for j in others if samples[j].is_numeric]
+    numeric = [j for j in numeric if j not in grid.text_columns] or numeric
+    if len(numeric) > 1:
+        if layout.names:
+            raise FileError(_which_value(grid, layout, numeric))
+        warn(f"{_which_value(grid, layout, numeric)}. The first was taken")
+    return (numeric or others)[0]

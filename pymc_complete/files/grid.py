@@ -2,7 +2,8 @@
 
 import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from pymc_complete.files.source import Source
 
 HEAD_ROWS = 300
 HEAD_CELLS = 200_000
+_MOST_NAMES = 100  # columns in a whole list: more are given as runs
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,28 @@ class Layout:
         return f"column {column + 1}" + (f" ({quoted(self.name(column))})" if self.name(column) else "")
 
     def labels(self, columns: Sequence[int]) -> str:
-        return listed([quoted(self.name(j)) if self.name(j) else f"column {j + 1}" for j in columns])
+        return listed([self._short_label(j) for j in columns])
+
+    def all_labels(self, columns: Sequence[int]) -> str:
+        """As `labels`, with none left out."""
+        if len(columns) <= (_MOST_NAMES if self.names else 8):
+            return ", ".join(map(self._short_label, columns))
+        runs = np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)
+        return ", ".join(" to ".join(map(self.label, dict.fromkeys(run[[0, -1]].tolist()))) for run in runs)
+
+    def _short_label(self, column: int) -> str:
+        return quoted(self.name(column)) if self.name(column) else f"column {column + 1}"
 
     def argument(self, column: int) -> str:
         """What to type after a flag to mean this column."""
         name = self.name(column)
-        usable = self.names and self.names.count(name) == 1 and name[:1].isalpha() and name.isprintable()
+        usable = self.names and self.names.count(name) == 1 and name[:1].isalnum() and name.isprintable()
         return shlex.quote(name) if usable else str(column + 1)
+
+    def arguments(self, columns: Sequence[int]) -> str:
+        """Likewise for several."""
+        several = len(columns) > 1
+        return ",".join(str(j + 1) if several and "," in self.name(j) else self.argument(j) for j in columns)
 
 
 @dataclass(frozen=True)
@@ -89,6 +106,7 @@ class Edits:
     values: np.ndarray
     where: np.ndarray
     decimal: str
+    escape: bool = False  # whether a text file gets an apostrophe before each text that looks like a formula
 
     def by_line(self) -> dict[int, int]:
         """The row i of each line that changes."""
@@ -111,6 +129,7 @@ class Grid(ABC):
     layout: Layout | None = None  # set by formats that leave no doubt
     kind: str | None = None  # "ratings" or "table", likewise
     text_columns: frozenset[int] = frozenset()  # those that the format says hold no measurements
+    _problems: list[FileError] | None = None  # while they are being collected
     first_index = 1  # what a table's first row and column are called when they have no labels
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
@@ -142,6 +161,38 @@ class Grid(ABC):
 
     def error(self, line: int, problem: str, column: str = "") -> FileError:
         return FileError(f"{self.name}, {self.unit} {line}{column and ', '}{column}: {problem}")
+
+    def likewise(self, lines: Sequence[int] | np.ndarray) -> str:
+        """For a message: the other lines that have its problem."""
+        if not len(lines):
+            return ""
+        more = f" and {len(lines) - 8:,} more" * (len(lines) > 8)
+        return f" (likewise in {self.unit}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{more})"
+
+    def report(self, problem: FileError, fatal: bool = False) -> None:
+        """Raise the problem, unless problems are being collected and reading can go on."""
+        if self._problems is None or fatal:
+            raise problem
+        self._problems.append(problem)
+
+    @property
+    def has_problems(self) -> bool:
+        return bool(self._problems)
+
+    @contextmanager
+    def collecting_problems(self) -> Iterator[None]:
+        """Raise one error at the end, which names all that was reported."""
+        problems = self._problems = []
+        try:
+            yield
+        except FileError as last:
+            problems.append(last)
+        finally:
+            self._problems = None
+        if len(problems) > 1:
+            raise FileError("\n  ".join([f"{len(problems)} problems:", *map(str, problems)]))
+        if problems:
+            raise problems[0]
 
     def describe(self, layout: Layout, *more: str) -> str:
         facts = [self.source.packing] if self.source.packing else []

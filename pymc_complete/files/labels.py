@@ -5,14 +5,16 @@ import re
 import numpy as np
 
 from pymc_complete.files.cells import text_of
-from pymc_complete.files.errors import quoted
+from pymc_complete.files.errors import quoted, warn
 from pymc_complete.files.grid import Grid, Layout
 from pymc_complete.files.names import is_date_name, is_id_name, may_be_label_name
+from pymc_complete.files.notations import CURRENCY, PERCENTAGES, UNITS
 from pymc_complete.files.numbers import WORD, NumberReader, Reading
 
 EMPTY = "empty"
 _CODE = re.compile(r"\s*(0\d+|\d{17,})\s*")
-_AMOUNT = re.compile(r"([(+-]*[$€£¥]?) ?[+-]?\d[\d.,]* ?([^\d,]{0,6})")
+_LETTERED_CODE = re.compile(r"(?=.*\d)(?=.*[^\W\d_]|\d+(-\d+)+$)(?![\d.,]+ ?[a-z]+$)[^\W_][\w ./#-]*")
+_LIST = re.compile(r"[\[({]?[+-]?\d[\d.eE+-]*(?:(?: *[;|,/] *| +)[+-]?\d[\d.eE+-]*)+;?[\])}]?|\[[\d.]*\]")
 
 
 def why_not_measured(grid: Grid, layout: Layout, lines: np.ndarray, j: int, reading: Reading) -> str | None:
@@ -24,11 +26,20 @@ def why_not_measured(grid: Grid, layout: Layout, lines: np.ndarray, j: int, read
     is_word, has_gaps = values == WORD, bool(np.isnan(values).any())
     numbers = values[np.isfinite(values)]
 
-    def undecided(row: int, problem: str) -> Exception:
-        return grid.error(lines[row], problem.format(layout.argument(j)), layout.label(j))
+    def undecided(row: int, problem: str) -> str:
+        advice = f"Give --numeric {layout.argument(j)} to fill it, or --keep {layout.argument(j)}"
+        grid.report(grid.error(lines[row], f"{problem}. {advice}", layout.label(j)))
+        return "undecided"
 
     if not is_word.any() and not numbers.size:
         return EMPTY
+    if (
+        reading.notation
+        and reading.notation.kind in (PERCENTAGES, CURRENCY)
+        and is_word.sum() <= numbers.size
+    ):
+        may_label_rows = (j == 0 or j in grid.text_columns) and len(numbers) == len(values) > 4
+        return "looks like labels" if may_label_rows and (np.diff(numbers) > 0).all() else None
     if j in grid.text_columns:
         return "not stored as measurements"
     whole = bool(numbers.size) and not (numbers % 1).any()
@@ -36,14 +47,20 @@ def why_not_measured(grid: Grid, layout: Layout, lines: np.ndarray, j: int, read
         return "dates"
     if is_id_name(name) and (whole or is_word.any()):
         return "ids"
-    if is_word.sum() > numbers.size:
+    if is_word.any():
         words = {text_of(cell).strip() for cell in column.cells[np.unique(column.codes[is_word])]}
-        if len(words) > 2 or len(np.unique(numbers)) <= len(words):  # else they may be spellings of a gap
-            if has_gaps and _are_amounts(words):
-                row = int(np.argmax(is_word))
-                cell = quoted(text_of(column[row])).replace("{", "{{").replace("}", "}}")
-                raise undecided(row, cell + " is not a plain number. Remove the units, or give --keep {}")
+        row, notation = int(np.argmax(is_word)), reading.notation
+        if notation and notation.kind == UNITS and notation.n_rows == is_word.sum() and len(words) > 2:
+            cell = quoted(text_of(column[row]))
+            return undecided(row, f"{cell} is a number with a unit, or a label") if has_gaps else UNITS
+        # Two words or fewer may be spellings of a gap.
+        if is_word.sum() > numbers.size and (len(words) > 2 or len(np.unique(numbers)) <= len(words)):
             return "text"
+        if kind := _kind_of_words(words, whole):
+            if has_gaps:
+                problem = f"{quoted(text_of(column[row]))} shows that the column holds {kind}"
+                warn(f"{grid.error(lines[row], problem, layout.label(j))}, so its gaps are left")
+            return f"{kind}, such as {quoted(text_of(column[row]))} in {grid.unit} {lines[row]}"
     if not whole and not is_date_name(name):
         return None
     if column.cells.dtype.kind != "f" and any(_CODE.fullmatch(str(cell)) for cell in column.cells.tolist()):
@@ -58,17 +75,19 @@ def why_not_measured(grid: Grid, layout: Layout, lines: np.ndarray, j: int, read
                 return "looks like row numbers"
             suspicion = suspicion or (_suspicion(written, name, is_first, False) if is_first else None)
     if suspicion and has_gaps:
-        problem = f"this gap is in a column that looks like {suspicion}. "
-        raise undecided(
-            int(np.argmax(np.isnan(values))), problem + "Give --numeric {0} to fill it, or --keep {0}"
+        return undecided(
+            int(np.argmax(np.isnan(values))), f"this gap is in a column that looks like {suspicion}"
         )
     return suspicion and f"looks like {suspicion}"
 
 
-def _are_amounts(words: set[str]) -> bool:
-    """Whether these are numbers with one unit, currency or per cent sign."""
-    matches = [_AMOUNT.fullmatch(word) for word in words]
-    return len(words) > 2 and all(matches) and len({match.groups() for match in matches if match}) <= 2
+def _kind_of_words(words: set[str], among_whole_numbers: bool) -> str | None:
+    """Whether the words among a column's numbers are "lists" or "codes", and not slips or gaps."""
+    if 2 * sum(bool(_LIST.fullmatch(word)) for word in words) > len(words):
+        return "lists"
+    codes = [word for word in words if _LETTERED_CODE.fullmatch(word)]
+    is_slip = len(codes) == 1 and codes[0][0].isdigit()  # such as 1O5
+    return "codes" if among_whole_numbers and 2 * len(codes) > len(words) and not is_slip else None
 
 
 def _suspicion(numbers: np.ndarray, name: str, is_first: bool, has_gaps: bool) -> str | None:

@@ -40,6 +40,7 @@ class _Head:
             values[: len(texts)] = [grid.numbers.guess(text) for text in texts[: self.width]]
 
         body = slice(max(len(self.rows) // 3, min(1, len(self.rows) - 1)), None)
+        self._read_amounts(body)
         is_number, is_word = np.isfinite(self.values), self.values == WORD
         self.numeric = is_number[body].sum(axis=0) >= np.maximum(is_word[body].sum(axis=0), 1)
         self.n_numbers = is_number[:, self.numeric].sum(axis=1)
@@ -47,6 +48,15 @@ class _Head:
         self.n_filled = [sum(map(bool, texts)) for texts in self.texts]
         used = {j for texts in self.texts[body] for j, text in enumerate(texts[: self.width]) if text}
         self.n_used, self.left = len(used), min(used, default=0)
+
+    def _read_amounts(self, body: slice) -> None:
+        """A cell like 5% is a number among its like, and a name above plain numbers."""
+        amounts = self.values.copy()
+        for i, j in np.argwhere(amounts == WORD).tolist():
+            amounts[i, j] = self.grid.numbers.guess_amount(self.texts[i][j])
+        found = np.isfinite(amounts) & (self.values == WORD)
+        columns = found[body].any(axis=0)
+        self.values[:, columns] = amounts[:, columns]
 
     def _texts(self, row: Row) -> list[str]:
         texts = [trimmed(cell) for cell in row.cells]

@@ -1,17 +1,20 @@
 """Columns that must hold numbers: settle the decimal mark, and point at any cell that is no number."""
 
 import shlex
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 
 from pymc_complete.files.cells import text_of
-from pymc_complete.files.errors import FileError, counted, quoted, warn
+from pymc_complete.files.errors import FileError, quoted
+from pymc_complete.files.gap_codes import warn_of_codes
 from pymc_complete.files.grid import Grid, Layout
+from pymc_complete.files.notations import without_flag
 from pymc_complete.files.numbers import WORD, Reading
 
 _MARKS = {".": "point", ",": "comma"}
-_USUAL_CODES = (99, 999, 9999, 99999, -9, -99, -999, -9999, -99999)
+_MOST_SPELLINGS = 10  # of a gap: more words than these in a column mean something else
 
 
 class Measurements:
@@ -27,13 +30,19 @@ class Measurements:
         self.values = np.column_stack(columns) if columns else np.empty((len(lines), 0))
         words = self.values == WORD
         if words.any():
-            row, k = np.unravel_index(np.argmax(words), words.shape)
-            raise self._not_a_number(list(readings)[k], int(row), int(words[:, k].sum()), remedy)
-        self._warn_of_codes()
+            self._report_words(words, remedy)
+            self.values[words] = np.nan
+        elif not grid.has_problems:
+            warn_of_codes(grid, layout, list(readings), self.values)
 
     @property
     def fact(self) -> str:
-        return "decimal comma" if self.decimal == "," else ""
+        kinds = defaultdict(list)
+        for j, reading in self._readings.items():
+            if reading.notation:
+                kinds[reading.notation.kind].append(j)
+        facts = [f"{kind} in {self._layout.labels(columns)}" for kind, columns in kinds.items()]
+        return ", ".join(["decimal comma"] * (self.decimal == ",") + facts)
 
     def _error(self, column: int, row: int, problem: str) -> FileError:
         cell = quoted(text_of(self._readings[column].column[row]).strip())
@@ -69,42 +78,53 @@ class Measurements:
                 f"may have a decimal {_MARKS[other]} or a thousands separator. "
                 "Give --decimal point or --decimal comma"
             )
-            raise self._error(*unsure[other], problem)
+            self._grid.report(self._error(*unsure[other], problem))
         return decimal
 
-    def _not_a_number(self, column: int, row: int, count: int, remedy: str) -> FileError:
-        reading = self._readings[column]
-        cell = text_of(reading.column[row]).strip()
-        others = f" (nor {'is' if count == 2 else 'are'} {counted(count - 1, 'other cell')} there)" * (
-            count > 1
-        )
-        if reading.with_any_mark()[row] != WORD:
-            advice = "Use one decimal mark throughout, or give --decimal"
-            return self._error(
-                column, row, f"is not a number with a decimal {_MARKS[self.decimal]}{others}. {advice}"
-            )
-        spelling = shlex.quote(cell) if cell.isprintable() and len(cell) <= 40 else "TEXT"
-        flag = "--missing=" if cell.startswith("-") else "--missing "
-        advice = f"Correct it, or give {flag}{spelling} if it means a gap, or "
-        if row == 0 and self._grid.layout is None:
-            advice += (
-                f"--skip {self._lines[0] - (not self._layout.names)}" if self._layout.names else "--header"
-            )
-            advice += " if the data starts below it, or "
-        advice += remedy.format(self._layout.argument(column))
-        return self._error(
-            column, row, f"is not a {'finite ' * ('inf' in cell.lower())}number{others}. {advice}"
-        )
+    def _report_words(self, words: np.ndarray, remedy: str) -> None:
+        """Columns that have the same words share a message."""
+        alike = defaultdict(list)
+        for j, is_word in zip(self._readings, words.T, strict=True):
+            if len(rows := np.flatnonzero(is_word)):
+                cells = self._readings[j].column
+                _, firsts = np.unique(cells.codes[rows], return_index=True)
+                texts = {_as_gap(text_of(cells[row])): None for row in rows[np.sort(firsts)].tolist()}
+                alike[frozenset(texts)].append((int(rows[0]), j, rows, list(texts)))
+        for found in sorted(map(sorted, alike.values())):
+            row, column, rows, spellings = found[0]
+            others = [j for _, j, _, _ in found[1:]]
+            problem, advice = self._diagnosis(column, row, spellings)
+            problem += self._grid.likewise(self._lines[rows[1:]])
+            if others:
+                problem += f", nor is it in {self._layout.all_labels(sorted(others))}"
+            advice += remedy.format(self._layout.arguments(sorted([column, *others])))
+            self._grid.report(self._error(column, row, f"{problem}. {advice}"))
 
-    def _warn_of_codes(self) -> None:
-        """Warn of a value like 99 or -999 that is frequent, and far from all others in its columns."""
-        lows, highs = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
-        for code in _USUAL_CODES:
-            values = self.values[:, (highs if code > 0 else lows) == code]
-            count = int((values == code).sum())
-            rest = np.fmax.reduce(np.where(values == code, np.nan, np.abs(values)))
-            if count > 2 and np.mean(rest < abs(code) / 3) > 0.5:
-                warn(
-                    f"{self._grid.name} has {code} in {count:,} cells, far from the other values. "
-                    f"If it means a gap, give --missing {code}"
-                )
+    def _diagnosis(self, column: int, row: int, spellings: list[str]) -> tuple[str, str]:
+        """What is wrong with a cell, and the start of the advice."""
+        reading, layout = self._readings[column], self._layout
+        cell = text_of(reading.column[row]).strip()
+        if reading.with_any_mark()[row] != WORD:
+            problem = f"is not a number with a decimal {_MARKS[self.decimal]}"
+            return problem, "Use one decimal mark throughout, or give --decimal, or "
+        if self._grid.numbers.is_number(cell):
+            unit = f"in {reading.notation.unit!r}" if reading.notation else "a plain number"
+            return f"is not {unit}, as others there are", "Use one unit throughout, or give "
+        advice = "Correct it, or give "
+        if len(spellings) <= _MOST_SPELLINGS:
+            advice += f"{' '.join(map(_missing_flag, spellings))} if it means a gap, or "
+        if row == 0 and self._grid.layout is None:
+            advice += f"--skip {self._lines[0] - (not layout.names)}" if layout.names else "--header"
+            advice += " if the data starts below it, or "
+        return f"is not a {'finite ' * ('inf' in cell.lower())}number", advice
+
+
+def _as_gap(text: str) -> str:
+    """What --missing needs to cover this cell: ": c" is ":" with a flag."""
+    text = text.strip()
+    return bare if len(bare := without_flag(text)) == 1 and " " in text and not bare.isalnum() else text
+
+
+def _missing_flag(cell: str) -> str:
+    spelling = shlex.quote(cell) if cell.isprintable() and len(cell) <= 40 else "TEXT"
+    return f"--missing{'=' if cell.startswith('-') else ' '}{spelling}"

@@ -9,6 +9,7 @@ from math import inf, isfinite, isnan, nan
 import numpy as np
 
 from pymc_complete.files.cells import Cell, Column, Uncalculated
+from pymc_complete.files.notations import UNITS, Amount, Notation, without_flag
 
 GAPS = frozenset(["", "na", "n/a", "nan", "null", "?", "#n/a", "<na>", "\\n"])
 WORD = inf  # what a cell reads as when it is neither a number nor a gap. Infinity itself is of no use.
@@ -43,6 +44,7 @@ class Reading:
     column: Column
     point: np.ndarray
     comma: np.ndarray
+    notation: Notation | None = None
 
     def with_mark(self, mark: str) -> np.ndarray:
         """One number a row: NaN for a gap, and WORD for anything else."""
@@ -74,15 +76,24 @@ class NumberReader:
         number = _plain(text)
         if number != WORD and text[-4:-3] != ".":  # the usual case, which cannot hold thousands
             return number, WORD if "." in text else number
+        if " " in text and (bare := without_flag(text)).casefold() in self._gaps and bare:
+            return nan, nan
         text = text.translate(_ASCII_SIGNS)
         return _written_with(".", text), _written_with(",", text)
 
-    def read(self, column: Column) -> Reading:
+    def read(self, column: Column, any_unit: bool = False) -> Reading:
+        """Percentages, currency and flagged numbers are numbers. With `any_unit`, so is 12 kg."""
         cells = column.cells
         if cells.dtype == object:
             pairs = np.fromiter(map(self._both_ways, cells.tolist()), np.dtype((float, 2)), len(cells))
             pairs[np.isin(pairs, self._numbers)] = nan
-            return Reading(column, pairs[:, 0], pairs[:, 1])
+            notation = self._notation(column, pairs)
+            if notation and (any_unit or notation.kind != UNITS):
+                if notation.needs_unit:
+                    pairs[np.isfinite(pairs) & (pairs != 0)] = WORD
+                pairs[list(notation.amounts)] = [self._both_ways(a.number) for a in notation.amounts.values()]
+                pairs[np.isin(pairs, self._numbers)] = nan
+            return Reading(column, pairs[:, 0], pairs[:, 1], notation)
         numbers = cells.astype(float)
         numbers[np.isinf(numbers)] = nan if self._infinity_is_gap else WORD
         numbers[
@@ -90,13 +101,32 @@ class NumberReader:
         ] = nan
         return Reading(column, numbers, numbers)
 
+    def _notation(self, column: Column, pairs: np.ndarray) -> Notation | None:
+        words = np.flatnonzero((pairs == WORD).all(axis=1)).tolist()
+        amounts = {place: amount for place in words if (amount := self._amount(column.cells[place]))}
+        if not amounts:
+            return None
+        counts = np.bincount(column.codes, minlength=len(pairs))
+        is_bare = (np.isfinite(pairs) & (pairs != 0)).any(axis=1)
+        return Notation.of(amounts, counts, int(counts[is_bare].sum()))
+
+    def _amount(self, cell: Cell) -> Amount | None:
+        amount = Amount.of(cell.strip()) if isinstance(cell, str) else None
+        return amount if amount and self._both_ways(amount.number) != (WORD, WORD) else None
+
     def guess(self, cell: Cell) -> float:
         """The cell's value with whichever decimal mark gives it one, for telling numbers from words."""
         point, comma = self._both_ways(cell)
         return comma if point == WORD else point
 
+    def guess_amount(self, cell: Cell) -> float:
+        """As `guess`, but a percentage, a sum of money or a flagged number has its value too."""
+        value = self.guess(cell)
+        amount = self._amount(cell) if value == WORD else None
+        return self.guess(amount.number) if amount and amount.kind != UNITS else value
+
     def is_number(self, cell: Cell) -> bool:
-        return isfinite(self.guess(cell))
+        return isfinite(self.guess_amount(cell))
 
     def is_gap(self, cell: Cell) -> bool:
         return isnan(self.guess(cell))

@@ -1,6 +1,6 @@
 """Files with one entry a line: (row id, column id, value), or the ids alone."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from pymc_complete.files.cells import Column, trimmed
 from pymc_complete.files.errors import FileError, counted, quoted
 from pymc_complete.files.fields import find_fields
+from pymc_complete.files.gap_codes import column_readers
 from pymc_complete.files.grid import Body, Grid, Layout
+from pymc_complete.files.inexact_ids import check_ids
 from pymc_complete.files.layout import find_layout
 from pymc_complete.files.measurements import Measurements
 from pymc_complete.files.names import role_of
@@ -29,6 +31,8 @@ class Pairs:
 @dataclass(frozen=True)
 class Ratings(Pairs):
     values: np.ndarray
+    layout: Layout | None = None
+    fields: Sequence[int] = ()  # the columns of the row ids, the column ids and the values
 
 
 def read_ratings(
@@ -37,13 +41,16 @@ def read_ratings(
     """Read the named columns, or else the likely ones. Lines with a gap for a value are passed over."""
     layout = find_layout(grid, "ratings")
     fields = find_fields(grid, layout, {"row": row, "column": column, "value": value})
-    body, footer = _read_fields(grid, layout, fields)
-    readings = {fields[2]: grid.numbers.read(body.columns[2])}
-    measurements = Measurements(grid, layout, body.lines, readings, "--value to choose another column")
-    known = ~np.isnan(measurements.values[:, 0])
-    if not known.any():
-        raise FileError(f"{grid.name} has no value in {layout.label(fields[2])}. --value chooses another")
-    rows, cols, lines = _ids(grid, layout, fields, body.only(known))
+    with grid.collecting_problems():
+        body, footer = _read_fields(grid, layout, fields)
+        reading = column_readers(grid, layout)[fields[2]].read(body.columns[2], any_unit=bool(value))
+        remedy = "--value to choose another column"
+        measurements = Measurements(grid, layout, body.lines, {fields[2]: reading}, remedy)
+        known = ~np.isnan(measurements.values[:, 0])
+        if known.any():
+            rows, cols, lines = _ids(grid, layout, fields, body.only(known))
+        elif not grid.has_problems:
+            raise FileError(f"{grid.name} has no value in {layout.label(fields[2])}. --value chooses another")
 
     guessed = not (row or grid.kind or role_of(layout.name(fields[1])))
     if guessed and len(rows.cells) == len(lines) > 9 and layout.width > 3:
@@ -59,7 +66,7 @@ def read_ratings(
     if not known.all():
         description += f"; {counted(len(known) - len(lines), grid.unit)} with no value passed over"
     names = [layout.name(j) for j in fields[:2]]
-    return Ratings(rows, cols, lines, names, description, measurements.values[known, 0])
+    return Ratings(rows, cols, lines, names, description, measurements.values[known, 0], layout, fields)
 
 
 def read_pairs(
@@ -68,8 +75,9 @@ def read_pairs(
     """Read two columns of ids. A first line that holds one of `known_ids` is no header."""
     layout = find_layout(grid, "pairs", known_ids)
     fields = find_fields(grid, layout, {"row": row, "column": column})
-    body, footer = _read_fields(grid, layout, fields)
-    rows, cols, lines = _ids(grid, layout, fields, body)
+    with grid.collecting_problems():
+        body, footer = _read_fields(grid, layout, fields)
+        rows, cols, lines = _ids(grid, layout, fields, body)
     content = f"{counted(len(lines), 'pair')}, {_of_ids(layout, fields, rows, cols)}"
     description = f"{grid.describe(layout, footer)}\n{content}"
     return Pairs(rows, cols, lines, [layout.name(j) for j in fields], description)
@@ -85,15 +93,19 @@ def _read_fields(grid: Grid, layout: Layout, fields: list[int]) -> tuple[Body, s
 
 def _ids(grid: Grid, layout: Layout, fields: list[int], body: Body) -> tuple[Column, Column, np.ndarray]:
     rows, cols, lines = body.columns[0].as_ids(), body.columns[1].as_ids(), body.lines
+    for column, ids, j in zip(body.columns, (rows, cols), fields, strict=False):
+        check_ids(grid, column, ids, lines, layout.label(j))
     if rows.cells[0] == cols.cells[0] == "" and len(fields) == 2:  # empty rows, saved with their separators
         filled = (rows.codes > 0) | (cols.codes > 0)
         if filled.any():
             rows, cols, lines = rows.take(filled), cols.take(filled), lines[filled]
     for ids, j, flag in zip((rows, cols), fields, ("--row", "--column"), strict=False):
         if ids.cells[0] == "":
-            problem = f"the id is blank. Correct it, or give {flag} to choose another column"
-            problem += ", or --as table" * (len(fields) > 2)
-            raise grid.error(lines[np.argmax(ids.codes == 0)], problem, layout.label(j))
+            first, *more = lines[ids.codes == 0].tolist()
+            problem = (
+                f"the id is blank{grid.likewise(more)}. Correct it, or give {flag} to choose another column"
+            )
+            grid.report(grid.error(first, problem + ", or --as table" * (len(fields) > 2), layout.label(j)))
     return rows, cols, lines
 
 
@@ -108,8 +120,35 @@ def repeated_pair(grid: Grid, ratings: Ratings, row: str, col: str) -> FileError
     """The error for a pair that has two values."""
     rows, cols = ratings.rows, ratings.cols
     first, second = ratings.lines[(rows.cells == row)[rows.codes] & (cols.cells == col)[cols.codes]][:2]
-    return grid.error(
-        second,
-        f"the pair {quoted(row)}, {quoted(col)} is also in {grid.unit} {first}. "
-        "Give --duplicates last or --duplicates mean",
-    )
+    repeats = _repeats(rows, cols)
+    problem = f"the pair {quoted(row)}, {quoted(col)} is also in {grid.unit} {first}"
+    if len(repeats) > 1:
+        problem += f", and pairs come again{grid.likewise(np.setdiff1d(ratings.lines[repeats], second))}"
+    advice = "--duplicates last or --duplicates mean"
+    if 2 * len(repeats) >= len(ratings.lines) and (flags := _other_ids(grid, ratings)):
+        advice = f"{flags}, with which no pair repeats, or else {advice}"
+    return grid.error(second, f"{problem}. Give {advice}")
+
+
+def _repeats(rows: Column, cols: Column) -> np.ndarray:
+    """The places of the pairs that came before."""
+    _, firsts = np.unique(rows.codes.astype(np.int64) * len(cols.cells) + cols.codes, return_index=True)
+    return np.delete(np.arange(len(rows.codes)), firsts)
+
+
+def _other_ids(grid: Grid, ratings: Ratings) -> str | None:
+    """The flags that take one id from an unused column, such as the dates, so that no pair repeats."""
+    if not (layout := ratings.layout):
+        return None
+    if not (unused := [j for j in range(min(layout.width, 20)) if j not in ratings.fields]):
+        return None
+    body, choices = grid.read(layout, unused), []
+    for j, column in zip(unused, body.only(np.isin(body.lines, ratings.lines)).columns, strict=True):
+        ids, (row, col, value) = column.as_ids(), ratings.fields
+        if ids.cells[0] and len(ids.cells) < len(ids.codes):
+            for rows, cols, fields in (ratings.rows, ids, (row, j)), (ids, ratings.cols, (j, col)):
+                if not len(_repeats(rows, cols)):
+                    choices.append((len(rows.cells) * len(cols.cells), fields[0] != row, (*fields, value)))
+    if not choices:
+        return None
+    return "--row {} --column {} --value {}".format(*map(layout.argument, min(choices)[2]))

@@ -9,6 +9,7 @@ from pymc_complete.files.encoding import find_encoding
 from pymc_complete.files.errors import FileError
 from pymc_complete.files.grid import Grid, ReadOptions
 from pymc_complete.files.matrix_market import is_matrix_market, read_matrix_market
+from pymc_complete.files.netflix import NetflixGrid, netflix_fields
 from pymc_complete.files.parquet import ParquetGrid
 from pymc_complete.files.source import Source, open_source, suffix_of
 from pymc_complete.files.workbook import WorkbookGrid
@@ -35,4 +36,6 @@ def _read_text(source: Source, options: ReadOptions) -> Grid:
         start = text.read(100).lstrip().lower()
     if start.startswith(("<!doctype", "<html", "<?xml", "<table", '{"', "[{", "{\n", "[\n", "%pdf-")):
         raise FileError(f"{source.name} is a web page, XML, JSON or PDF: save the table as CSV or xlsx")
+    if options.skip is None and options.header is None and (names := netflix_fields(start)):
+        return NetflixGrid(source, options, encoding, names)
     return DelimitedGrid(source, options, encoding)

@@ -2,12 +2,14 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 SPACES, COLONS = " ", "::"
 SEPARATORS = {"\t": "tab", COLONS: "'::'", ";": "semicolon", "|": "'|'", ",": "comma", SPACES: "space"}
 _STAND_IN = "\x1f"  # parsers take one character
+_SPACED_FIELD = re.compile(r'((?:"(?:[^"]|"")*"|[^ \t])[^ \t]*)')
 
 
 class Record(NamedTuple):
@@ -66,22 +68,24 @@ def with_fields(record: Record, separator: str, changes: Iterable[tuple[int, str
     """The record's text with some fields replaced, and all else as it was, quotes included."""
     text = record.text.rstrip("\r\n")
     if separator == SPACES:
-        fields = [_as_field(cell or "NA", separator) for cell in record.cells]
-    else:
-        fields = text.split(separator)
-        if len(fields) != len(record.cells):  # put quoted separators back into their fields
-            pieces, inner = iter(fields), delimiter_of(separator)
-            fields = [
-                separator.join(next(pieces) for _ in range(cell.count(inner) + 1)) for cell in record.cells
-            ]
+        parts = _SPACED_FIELD.split(text)  # the spaces and the fields, in turn
+        for column, cell in changes:
+            while len(parts) <= 2 * column + 1:
+                parts[-1:] = " ", "NA", ""
+            parts[2 * column + 1] = _as_field(cell or "NA", separator)
+        return "".join(parts) + record.text[len(text) :]
+    fields = text.split(separator)
+    if len(fields) != len(record.cells):  # put quoted separators back into their fields
+        pieces, inner = iter(fields), delimiter_of(separator)
+        fields = [separator.join(next(pieces) for _ in range(cell.count(inner) + 1)) for cell in record.cells]
     for column, cell in changes:
         fields += [""] * (column + 1 - len(fields))
-        fields[column] = _as_field(cell or ("NA" if separator == SPACES else ""), separator)
+        fields[column] = _as_field(cell, separator)
     return separator.join(fields) + record.text[len(text) :]
 
 
 def _as_field(cell: str, separator: str) -> str:
-    if separator not in cell and '"' not in cell and "\n" not in cell:
+    if separator not in cell and '"' not in cell and "\n" not in cell and "\r" not in cell:
         return cell
     field = io.StringIO()
     csv.writer(field, quoting=csv.QUOTE_ALL, lineterminator="").writerow([cell])

@@ -39,7 +39,8 @@ def check_short_rows(grid: Grid, layout: Layout, body: Body, lines: np.ndarray, 
     if short:
         problem = f"there are {body.short[short[0]]} fields, not {layout.width}"
         if grid.separator == SPACES:
-            raise grid.error(short[0], f"{problem}. Write NA in each gap, or give --separator")
+            problem += f"{grid.likewise(short[1:])}. Write NA in each gap, or give --separator"
+            raise grid.error(short[0], problem)
         also = f", as in {counted(len(short) - 1, 'more line')}" * (len(short) > 1)
         warn(str(grid.error(short[0], f"{problem}. The last cells were taken as gaps{also}")))
 

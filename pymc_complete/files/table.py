@@ -1,22 +1,28 @@
 """A table with gaps: its measurements as a matrix, and the way back into a file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from pymc_complete.files import limits
 from pymc_complete.files.cells import Column
-from pymc_complete.files.errors import FileError, counted, listed, warn
-from pymc_complete.files.grid import Body, Edits, Grid, Layout
+from pymc_complete.files.errors import FileError, counted, warn
+from pymc_complete.files.fields import fit_command
+from pymc_complete.files.gap_codes import column_readers
+from pymc_complete.files.grid import Body, Grid, Layout
 from pymc_complete.files.labels import EMPTY, why_not_measured
 from pymc_complete.files.layout import find_layout
 from pymc_complete.files.measurements import Measurements
 from pymc_complete.files.names import find_columns
+from pymc_complete.files.notations import Form
+from pymc_complete.files.numbers import NumberReader, Reading
 from pymc_complete.files.rows import check_short_rows, count_data_rows, describe_footer
-from pymc_complete.files.source import suffix_of
-from pymc_complete.files.writing import Frame, write_frame
+from pymc_complete.files.table_writing import write_table
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class Table:
     values: np.ndarray
     decimal: str
     description: str
+    forms: Mapping[int, Form] = field(default_factory=dict)  # of columns such as percentages
 
     def row_ids(self) -> np.ndarray:
         """The first column of labels that tells every row from the others, or else the rows' numbers."""
@@ -51,11 +58,28 @@ class Table:
     def levels(self, j: int) -> Column:
         """A kept column's distinct values, in order of appearance. A gap has the code -1."""
         column = self.body.columns[j].take(self.rows)
-        known = ~np.isnan(self.grid.numbers.read(column).with_any_mark())
+        known = ~np.isnan(self.readers[j].read(column).with_any_mark()) | column.are_uncalculated()
         _, first, codes = np.unique(column.as_ids().codes[known], return_index=True, return_inverse=True)
         all_codes = np.full(len(known), -1)
         all_codes[known] = first.argsort().argsort()[codes]
         return Column(column.cells[column.codes[known][np.sort(first)]], all_codes)
+
+    @cached_property
+    def readers(self) -> list[NumberReader]:
+        return column_readers(self.grid, self.layout, quiet=True)
+
+    @cached_property
+    def uncalculated(self) -> np.ndarray:
+        """Which of `values` are NaN for being formulas, and so are no gaps to fill."""
+        found = np.zeros(self.values.shape, bool)
+        for k, j in enumerate(self.measured if self.grid.separator is None else ()):
+            found[:, k] = self.body.columns[j].are_uncalculated()[self.rows]
+        return found
+
+    def without_empty_rows(self) -> Self:
+        """The table of the rows that have a measurement. The others are written back as they are."""
+        filled = ~np.isnan(self.values).all(axis=1) | (not self.measured)
+        return replace(self, rows=self.rows[filled], values=self.values[filled])
 
     def write(
         self,
@@ -64,34 +88,14 @@ class Table:
         values: np.ndarray,
         where: np.ndarray,
         texts: Mapping[int, Column] | None = None,
+        escape: bool = False,
     ) -> None:
         """Write the table to `path`, in the format of `name`, with the cells marked in `where` replaced.
 
-        `texts` replace cells of kept columns, but for those with the code -1.
+        `texts` replace cells of kept columns, but for those with the code -1. With `escape`, text that
+        a spreadsheet would run gets an apostrophe.
         """
-        texts = texts or {}
-        if self.grid.can_edit(suffix_of(name)):
-            if texts:
-                values = np.column_stack([values.astype(object), *(one.to_array() for one in texts.values())])
-                where = np.column_stack([where, *(one.codes >= 0 for one in texts.values())])
-            edits = Edits(self.body.lines[self.rows], [*self.measured, *texts], values, where, self.decimal)
-            self.grid.write_edited(path, self.layout, edits)
-            return
-        columns = [column.to_array() for column in self.body.columns]
-        for k, j in enumerate(self.measured):
-            numbers = np.where(where[:, k], values[:, k], self.values[:, k])
-            if columns[j].dtype == np.float32:
-                numbers = numbers.astype(np.float32)
-            if len(self.rows) < len(columns[j]):
-                columns[j] = self.grid.numbers.read(self.body.columns[j]).with_mark(self.decimal)
-                columns[j][np.isinf(columns[j])] = np.nan
-                columns[j][self.rows] = numbers
-            else:
-                columns[j] = numbers
-        for j, new in texts.items():
-            columns[j][self.rows[new.codes >= 0]] = new.to_array()[new.codes >= 0]
-        above = [row.cells for row in self.layout.above]
-        write_frame(Frame(self.layout.names, columns, above, self.decimal), path, name)
+        write_table(self, path, name, values, where & ~self.uncalculated, texts or {}, escape)
 
 
 def read_table(
@@ -108,58 +112,79 @@ def read_table(
     if both := sorted(to_keep & to_measure):
         raise FileError(f"{layout.label(both[0])} is given to both --keep and --numeric")
 
-    body = grid.read(layout, range(layout.width))
-    rows = np.arange(count_data_rows(grid, body))
-    lines = body.lines[rows]
-    check_short_rows(grid, layout, body, lines, _named_width(layout))
-    readings, kept = {}, dict.fromkeys(to_keep, "--keep")
+    with grid.collecting_problems():
+        body = grid.read(layout, range(layout.width))
+        rows = np.arange(count_data_rows(grid, body))
+        lines = body.lines[rows]
+        check_short_rows(grid, layout, body, lines, _named_width(layout))
+        data = body.only(np.arange(len(body.lines)) < len(rows))
+        readings, kept = _sort_columns(grid, layout, data, to_keep, to_measure)
+        if len(readings) < 2 and not categories and not grid.has_problems:
+            raise FileError(
+                f"{grid.describe(layout)}: a table needs two or more columns of "
+                f"measurements, and this has {len(readings)}. "
+                f"{_describe_kept(layout, kept)}. --numeric COLUMN overrides. "
+                f"For lines of (row id, column id, value), use {fit_command(grid)}"
+            )
+        for j, reading in readings.items():
+            if np.isnan(reading.point).all():
+                problem = "has no value to go on, so --numeric cannot fill it"
+                grid.report(FileError(f"{grid.name}: {layout.label(j)} {problem}"))
+        measurements = Measurements(grid, layout, lines, readings, "--keep {} to leave the column as it is")
+    _warn_of_empty_columns(grid, layout, list(readings), kept)
+
+    values, decimal = measurements.values, measurements.decimal
+    forms = {j: form for j, one in readings.items() if one.notation and (form := one.notation.form(decimal))}
+    table = Table(grid, layout, body, rows, list(readings), kept, values, decimal, "", forms)
+    return replace(table, description=_describe(table, measurements.fact))
+
+
+def _sort_columns(
+    grid: Grid, layout: Layout, body: Body, to_keep: set[int], to_measure: set[int]
+) -> tuple[dict[int, Reading], dict[int, str]]:
+    """The measurements, and the reason why each other column is kept as it is."""
+    readings, readers = {}, column_readers(grid, layout)
+    kept = dict.fromkeys(grid.derived_columns(layout) - to_measure, "formulas")
+    kept |= dict.fromkeys(to_keep, "--keep")
     for j, column in enumerate(body.columns):
-        if j not in to_keep:
-            reading = grid.numbers.read(column if len(rows) == len(body.lines) else column.take(rows))
-            if j not in to_measure and (reason := why_not_measured(grid, layout, lines, j, reading)):
+        if j not in kept:
+            reading = readers[j].read(column, any_unit=j in to_measure)
+            if j not in to_measure and (reason := why_not_measured(grid, layout, body.lines, j, reading)):
                 kept[j] = reason
             else:
                 readings[j] = reading
-    kept = dict(sorted(kept.items()))
-    if len(readings) < 2 and not categories:
-        raise FileError(
-            f"{grid.describe(layout)}: a table needs two or more columns of "
-            f"measurements, and this has {len(readings)}. "
-            f"{_describe_kept(layout, kept)}. --numeric COLUMN overrides. "
-            "For lines of (row id, column id, value), use the fit command"
-        )
+    return readings, dict(sorted(kept.items()))
 
-    measurements = Measurements(grid, layout, lines, readings, "--keep {} to leave the column as it is")
-    values = measurements.values
-    if np.isnan(values).all(axis=0).any():
-        j = list(readings)[int(np.argmax(np.isnan(values).all(axis=0)))]
-        raise FileError(f"{grid.name}: {layout.label(j)} has no value to go on, so --numeric cannot fill it")
+
+def _warn_of_empty_columns(grid: Grid, layout: Layout, measured: list[int], kept: dict[int, str]) -> None:
+    first, last = min(measured, default=0), max(measured, default=0)
     empty = [
-        j
-        for j, why in kept.items()
-        if why == EMPTY
-        and (layout.name(j) or min(readings, default=j) < j < max(readings, default=j) or grid.layout)
+        j for j, why in kept.items() if why == EMPTY and (layout.name(j) or first < j < last or grid.layout)
     ]
     if empty:
         warn(f"{grid.name} has no value to go on in {layout.labels(empty)}: left as it is")
 
-    notes = describe_footer(grid, body, len(rows))
+
+def _describe(table: Table, fact: str) -> str:
+    grid, layout, kept = table.grid, table.layout, table.kept
+    n_gaps = int((np.isnan(table.values) & ~table.uncalculated).sum())
     description = (
-        f"{grid.describe(layout, notes, measurements.fact)}\n"
-        f"a table of {counted(len(rows), 'row')} and {len(readings):,} columns of measurements, "
-        f"with {counted(int(np.isnan(values).sum()), 'gap')}\n"
-        f"measurements: {layout.labels(list(readings)) or 'none'}"
+        f"{grid.describe(layout, describe_footer(grid, table.body, len(table.rows)), fact)}\n"
+        f"a table of {counted(len(table.rows), 'row')} and {len(table.measured):,} columns of measurements, "
+        f"with {counted(n_gaps, 'gap')}\n"
+        f"measurements: {layout.all_labels(table.measured) or 'none'}"
     )
     if any(why != EMPTY for why in kept.values()):
         description += f"\n{_describe_kept(layout, kept)}"
         if any(why not in (EMPTY, "text", "--keep") for why in kept.values()):
             description += "; --numeric COLUMN overrides"
-    return Table(grid, layout, body, rows, list(readings), kept, values, measurements.decimal, description)
+    return description
 
 
 def _describe_kept(layout: Layout, kept: dict[int, str]) -> str:
-    columns = [f"{layout.labels([j])} ({why})" for j, why in kept.items() if why != EMPTY]
-    return f"not measurements: {listed(columns, 20) or 'none'}"
+    runs = groupby((j for j, why in kept.items() if why != EMPTY), kept.__getitem__)
+    columns = [f"{layout.all_labels(list(run))} ({why})" for why, run in runs]
+    return f"not measurements: {', '.join(columns) or 'none'}"
 
 
 def _named_width(layout: Layout) -> int:

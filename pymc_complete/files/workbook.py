@@ -18,6 +18,7 @@ from pymc_complete.files.cells import Cell, Column, Uncalculated
 from pymc_complete.files.derived import find_derived_columns
 from pymc_complete.files.errors import FileError, counted, listed, quoted, warn
 from pymc_complete.files.formulas import Formulas, find_formulas
+from pymc_complete.files.gap_codes import column_readers
 from pymc_complete.files.grid import Body, Edits, Grid, Layout, ReadOptions, Row, head_length
 from pymc_complete.files.ods_formulas import find_ods_formulas
 from pymc_complete.files.source import Source
@@ -82,7 +83,8 @@ class WorkbookGrid(Grid):
         return Body(np.array([row.line for row in rows]), [_column(cells[:, j]) for j in columns])
 
     def derived_columns(self, layout: Layout) -> frozenset[int]:
-        return find_derived_columns(self._formulas, self.sheet, self._cells, layout, self.numbers)
+        readers = column_readers(self, layout, quiet=True)
+        return find_derived_columns(self._formulas, self.sheet, self._cells, layout, readers)
 
     def lost_in_conversion(self) -> list[str]:
         lost = ["its formulas"] * bool(self._formulas.count)

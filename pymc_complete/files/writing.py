@@ -18,17 +18,18 @@ from pymc_complete.files import spreadsheets
 from pymc_complete.files.cells import Cell, Column, text_of
 from pymc_complete.files.encoding import Encoding
 from pymc_complete.files.errors import FileError, quoted, require, warn
+from pymc_complete.files.escaping import escaped, first_formula, warn_of_formula
 from pymc_complete.files.numbers import WORD, NumberReader
 from pymc_complete.files.source import suffix_of
 
 BINARY_SUFFIXES = (".xlsx", ".ods", ".parquet", ".npy", ".npz")
+SHEET_SUFFIXES, MATRIX_SUFFIXES = (".xlsx", ".ods"), (".npy", ".npz", ".mtx")
 _NEEDS = {
     ".xlsx": ("openpyxl", "spreadsheet"),
     ".ods": ("odswriter", "spreadsheet"),
     ".parquet": ("pyarrow", "parquet"),
 }
 _NOT_WRITTEN = re.compile(r"\.(xls[bm]?|jsonl?|html|xml|pdf|zip|bz2|xz|zst|feather|h5|mat|pkl)")
-_FORMULA = re.compile(r"=|[@+-](?![\d.,]*(?:[eE][+-]?\d+)?%?$|inf$)")  # A signed number is harmless.
 _UTF8 = Encoding("utf-8")
 
 
@@ -40,6 +41,7 @@ class Frame:
     columns: Sequence[np.ndarray]
     above: Sequence[Sequence[Cell]] = ()
     decimal: str = "."
+    escape: bool = False  # whether a text file gets an apostrophe before each text that looks like a formula
 
     @property
     def top(self) -> Sequence[Sequence[Cell]]:
@@ -63,16 +65,21 @@ def check_format(name: str) -> None:
         require(*_NEEDS[suffix], f"writing {suffix[1:]}")
 
 
+def is_text(name: str) -> bool:
+    """Whether a file of this name is written as CSV or the like."""
+    return suffix_of(name) not in (*BINARY_SUFFIXES, *MATRIX_SUFFIXES)
+
+
 def write_frame(frame: Frame, path: Path | None, name: str) -> None:
     """Write to `path` in the format of `name`. With no path, write CSV to standard output."""
     suffix = suffix_of(name)
-    if path is None or suffix not in (*BINARY_SUFFIXES, ".mtx"):
+    if path is None or is_text(name):
         _write_delimited(
             frame, path, "\t" if suffix in (".tsv", ".tab") else ";" if frame.decimal == "," else ","
         )
     elif suffix == ".parquet":
         _write_parquet(frame, path)
-    elif suffix in (".xlsx", ".ods"):
+    elif suffix in SHEET_SUFFIXES:
         height, width = len(frame.top) + len(frame.columns[0]), len(frame.columns)
         if height > spreadsheets.MAX_ROWS or width > spreadsheets.MAX_COLUMNS:
             raise FileError(
@@ -123,11 +130,14 @@ def _write_delimited(frame: Frame, path: Path | None, separator: str) -> None:
 
         def write(rows: Iterable[Iterable[str]], labels: set[str]) -> str | None:
             """Returns a label that could pass for a formula."""
+            formula = first_formula(labels)
+            if formula and frame.escape:
+                rows, formula = (map(escaped, row) for row in rows), None
             # Unless it ends the lines, the csv module may leave a carriage return unquoted.
             has_return = any("\r" in label for label in labels)
             quoting: Any = csv.QUOTE_ALL if has_return else csv.QUOTE_MINIMAL
             csv.writer(text, delimiter=separator, lineterminator="\n", quoting=quoting).writerows(rows)
-            return min(filter(_FORMULA.match, labels), default=None)
+            return formula
 
         top = [[number_text(cell, frame.decimal) for cell in row] for row in frame.top]
         formula = write(top, set(chain(*top)))
@@ -136,8 +146,7 @@ def _write_delimited(frame: Frame, path: Path | None, separator: str) -> None:
             labels = (cells for part, cells in zip(block, texts, strict=True) if part.dtype.kind in "OU")
             found = write(zip(*texts, strict=True), set(chain(*labels)))
             formula = formula or found
-    if formula:
-        warn(f"a spreadsheet may run {quoted(formula)} in this CSV as a formula: write .xlsx to keep it text")
+    warn_of_formula(formula)
 
 
 def _texts(cells: np.ndarray, decimal: str) -> list[str]:

@@ -16,5 +16,6 @@ def warn_of_outliers(state: State) -> None:
         warn(
             f"set aside {count} wild value{'s' * (count > 1)}, such as {values[worst]:.6g} at "
             f"(row {row!r}, column {state.axes[1].name(posterior.outliers.indices[worst])!r}); "
-            "model.outliers lists them, and the solver's option robust=False keeps them in the fit"
+            "model.outliers lists them, and the solver's option robust=False keeps them in the fit "
+            "(--solver bayes:robust=false on the command line)"
         )

@@ -3,16 +3,21 @@
 import csv
 import gzip
 import io
+import warnings
 import zipfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import openpyxl
 
+from pymc_complete.files import delimited
+from pymc_complete.files.errors import FileError
 from pymc_complete.files.grid import ReadOptions
 from pymc_complete.files.ratings import read_pairs, read_ratings
 from pymc_complete.files.reading import open_grid
-from pymc_complete.files.table import read_table
+from pymc_complete.files.table import Table, read_table
+from pymc_complete.files.writing import BINARY_SUFFIXES
 
 SAMPLES = Path(__file__).parents[2] / "datasets" / "samples"
 
@@ -100,18 +105,49 @@ def saved(folder, content, name="data.csv"):
     return file
 
 
+def outcome_of(read, file, options):
+    try:
+        with open_grid(str(file), ReadOptions(**options)) as grid:
+            return read(grid), grid
+    except FileError as error:
+        return error, None
+
+
+def essence(outcome):
+    if isinstance(outcome, FileError):
+        return str(outcome)
+    if isinstance(outcome, Table):
+        cells = [column.to_array().tolist() for column in outcome.body.columns]
+        return outcome.description, outcome.body.lines.tolist(), cells, outcome.values.tobytes()
+    ids = outcome.rows.to_array().tolist(), outcome.cols.to_array().tolist()
+    return outcome.description, outcome.lines.tolist(), ids, np.array(getattr(outcome, "values", 0)).tobytes()
+
+
+def read_both_ways(read, file, options):
+    """Every text file of the tests is also read as a long one would be, and must give the same."""
+    outcome, grid = outcome_of(read, file, options)
+    is_text = grid.separator if grid else Path(file).suffix not in BINARY_SUFFIXES
+    if is_text and "the limit is" not in str(essence(outcome)):
+        size = max(60, Path(file).stat().st_size // 5)
+        with (
+            mock.patch.multiple(delimited, BLOCK_CHARACTERS=size, _SMALLEST_BLOCK=1),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            assert essence(outcome_of(read, file, options)[0]) == essence(outcome)
+    if isinstance(outcome, FileError):
+        raise outcome
+    return outcome
+
+
 def table_in(file, keep=(), numeric=(), **options):
-    with open_grid(str(file), ReadOptions(**options)) as grid:
-        return read_table(grid, keep, numeric)
+    return read_both_ways(lambda grid: read_table(grid, keep, numeric), file, options)
 
 
 def triples_in(file, *fields, **options):
-    with open_grid(str(file), ReadOptions(**options)) as grid:
-        ratings = read_ratings(grid, *fields)
+    ratings = read_both_ways(lambda grid: read_ratings(grid, *fields), file, options)
     return list(zip(ratings.rows.to_array(), ratings.cols.to_array(), ratings.values.tolist(), strict=True))
 
 
 def pairs_in(file, known_ids=(), **options):
-    with open_grid(str(file), ReadOptions(**options)) as grid:
-        pairs = read_pairs(grid, known_ids=known_ids)
+    pairs = read_both_ways(lambda grid: read_pairs(grid, known_ids=known_ids), file, options)
     return list(zip(pairs.rows.to_array(), pairs.cols.to_array(), strict=True))

@@ -94,7 +94,12 @@ def test_ids_and_dates_are_not_measurements_unless_said_so(tmp_path, name, cells
         ("z", [1.5, "inf", 2, 3], "line 3, column 3 .* not a finite number"),
         ("z", ["1,234", 2.5, 3, 4], "line 2, column 3 .*--decimal"),
         ("z", ["1,5", 2.5, 3, 4], "line 2, column 3 .*--decimal"),
-        ("z", ["12%", "", "15%", "3%"], "line 2, column 3 .*--keep z"),
+        ("z", ["12 kg", "", "15 kg", "3 kg"], "line 2, column 3 .*--numeric z.*--keep z"),
+        ("z", ["12%", 0.5, "15%", "3%"], "line 3, column 3 .* not in '%'.*--keep z"),
+        ("z", [0.1, 0.5, "15%", 0.3], "line 4, column 3 .* not a plain number.*--keep z"),
+        ("z", ["$12", "$5", "€15", "$3"], r"line 4, column 3 .* not in '\$'.*--keep z"),
+        ("z", [12, "5 m", "7 bn", 3], "line 3, column 3 .* not a number"),
+        ("z", [12, "1O5", 7, 3], "line 3, column 3 .* not a number"),
         ("year", [2020, "", 2022, 2021], "line 3, column 3 .*--numeric year.*--keep year"),
         ("yield to date", [1.5, "", 2.5, 7], "line 3, column 3 .*--numeric 'yield to date'"),
     ],
@@ -181,8 +186,8 @@ def test_sheets(tmp_path):
         table_in(file, sheet="third")
 
 
-@pytest.mark.parametrize("cell", ["#DIV/0!", "=A2*2"])
-def test_an_error_or_a_formula_with_no_value_is_no_gap(tmp_path, cell):
+def test_an_error_is_no_gap(tmp_path):
+    cell = "#DIV/0!"
     file = saved(tmp_path, as_xlsx([["x", "y"], [1.5, 2], [cell, 3], ["#N/A", 1], [4, 5], [2, 7]]))
     with pytest.raises(FileError, match="row 3, column 1") as refusal:
         table_in(file)
