@@ -31,6 +31,19 @@ def warn_if_records(X: Any, entries: Entries) -> None:
         )
 
 
+def warn_if_ids_hide_positions(X: Any, entries: Entries) -> None:
+    """Of labels such as 1 to n, in a table whose lines otherwise answer to their positions too."""
+    if not isinstance(X, Frame) or not X.also_by_position:
+        return
+    for axis in entries.row_axis, entries.col_axis:
+        if axis.ids is not None and axis.ids.dtype.kind in "iuf" and not axis.also_by_position:
+            warn(
+                f"the {axis.what} labels of X, such as {axis.name(0)!r}, could be mistaken for positions; the "
+                'model takes numbers as these labels. For positions, pass by="position" to its methods. '
+                "To fit without this warning, pass Entries.from_matrix(X)"
+            )
+
+
 def check_update(X: Any, newer: Entries, shape: tuple[int, int]) -> None:
     """New rows that have no ids would be taken for the first of the old ones."""
     if isinstance(X, Entries) or sparse.issparse(X):

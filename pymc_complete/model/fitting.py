@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pymc_complete.data.entries import Entries
 from pymc_complete.data.frames import as_frame
-from pymc_complete.data.mistakes import warn_if_records
+from pymc_complete.data.mistakes import warn_if_ids_hide_positions, warn_if_records
 from pymc_complete.kernels.builds import set_up_on
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.result import Model
@@ -98,6 +98,7 @@ def fit(
         X = as_frame(X)
         entries = Entries.from_matrix(X, copy=False)
         warn_if_records(X, entries)
+        warn_if_ids_hide_positions(X, entries)
         entries, features = for_fit(entries, read_tables(options.solver, row_features, col_features))
         problem = LocalProblem(entries, sparse.issparse(X) and X.format == "csr", features)
         if not options.solver._is_robust():

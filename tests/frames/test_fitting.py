@@ -202,10 +202,11 @@ def test_positions_serve_as_well_as_names(name, tmp_path):
 def test_coordinates_that_could_be_positions_are_ids_alone():
     years, from_one = (xr.DataArray(X, [range(40), range(first, first + 6)]) for first in (2000, 1))
     expected = fitted("numpy").predict(0, 3)
-    model = mc.fit(years, **QUICK)
-    assert (
-        model.predict(0, 3) == model.predict(0, 2003) == mc.fit(from_one, **QUICK).predict(0, 4) == expected
-    )
+    model, advised = mc.fit(years, **QUICK), mc.fit(mc.Entries.from_matrix(from_one), **QUICK)
+    assert model.predict(0, 3) == model.predict(0, 2003) == advised.predict(0, 4) == expected
+    with pytest.warns(mc.DataWarning, match='column labels of X, such as 1, .*by="position".*from_matrix'):
+        model = mc.fit(from_one, **QUICK)
+    assert model.predict(0, 4) == model.predict(0, 3, by="position") == expected
     for table in years, from_one, xr.DataArray(X, [range(40), range(6)])[:, ::-1]:
         assert_allclose(whole(fitted("numpy").fold_in(table)), whole(fitted("numpy").fold_in(X)))
 
