@@ -57,9 +57,14 @@ class BlockParser:
 
 def _has_plain_quotes(text: str, separator: str) -> bool:
     """Whether the quotes pair up, and no space stands before one or first within a pair."""
-    if separator == SPACES or text.count('"') % 2 or ' "' in text or text.startswith('" '):
+    if separator == SPACES:
         return False
-    return '" ' not in text or not any(f'{before}" ' in text for before in (separator, "\n", "\r"))
+    codes = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+    quotes = np.flatnonzero(codes == ord('"'))
+    before, after = codes[quotes - 1], codes[quotes + 1]
+    if len(quotes) % 2 or (before == ord(" ")).any():
+        return False
+    return not np.isin(before[after == ord(" ")], [separator.encode()[-1], *b"\n\r"]).any()
 
 
 def _may_have_long_field(text: str) -> bool:

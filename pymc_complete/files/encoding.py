@@ -43,7 +43,9 @@ def find_encoding(source: Source, stated: str | None) -> Encoding:
     encoding = next((each for each in marked if start.startswith(each.mark)), None)
     if encoding is None:
         encoding = Encoding(stated or _unmarked(source.name, start))
-        if not stated and encoding.codec == "utf-8" and not _decodes(source, encoding):
+        if not stated and encoding.codec == "utf-8":
+            if _decodes(source, encoding):
+                return encoding
             encoding = _guess_code_page(source)
     if not _decodes(source, encoding):
         raise _undecodable(source, encoding)
