@@ -38,8 +38,8 @@ def warn_if_ids_hide_positions(X: Any, entries: Entries) -> None:
     for axis in entries.row_axis, entries.col_axis:
         if axis.ids is not None and axis.ids.dtype.kind in "iuf" and not axis.also_by_position:
             warn(
-                f"the {axis.what} labels of X, such as {axis.name(0)!r}, could be mistaken for positions; the "
-                'model takes numbers as these labels. For positions, pass by="position" to its methods. '
+                f"the {axis.what} labels of X, such as {axis.name(0)!r}, could be mistaken for positions; "
+                'the model takes numbers as these labels. For positions, pass by="position" to its methods. '
                 "To fit without this warning, pass Entries.from_matrix(X)"
             )
 

@@ -7,7 +7,7 @@ from math import isfinite
 import numpy as np
 
 from pymc_complete.files.cells import trimmed
-from pymc_complete.files.errors import FileError, quoted
+from pymc_complete.files.errors import FileError, quoted, warn
 from pymc_complete.files.grid import Grid, Layout, Row
 from pymc_complete.files.names import is_id_name, role_of
 from pymc_complete.files.numbers import WORD
@@ -71,6 +71,8 @@ class _Head:
             header = None if options.header is False else self._header_of_words()
             while first < len(self.rows) - 1 and self._is_title(first):
                 first += 1
+        if options.skip is None and options.header is not False:
+            header = self._header_of_numbers(first if header is None else header) or header
         if header is None and (self._is_header(first) if options.header is None else options.header):
             header = first
         if header is None:
@@ -81,6 +83,12 @@ class _Head:
             start += 1
         if start == len(self.rows):
             raise FileError(f"{self.grid.name} has a header and no data. If that is data, give --no-header")
+        if options.skip is None and self._has_years_for_names(start):
+            line = self.rows[start].line
+            problem = (
+                f"this row of years is read as data. If it names the columns, give --skip {line - 1} --header"
+            )
+            warn(str(self.grid.error(line, problem)))
         names, above = self.texts[header], self.rows[:start]
         if self._lacks_corner(header):
             names = ["", *names]
@@ -138,6 +146,32 @@ class _Head:
             elif self._is_data(i):
                 break
         return max(candidates, key=candidates.__getitem__, default=None)
+
+    def _header_of_numbers(self, first: int) -> int | None:
+        """A table's row of years or the like, below rows that are mostly empty and hold only words."""
+        i = first
+        while i < len(self.rows) - 1 and self._is_sparse_text(i):
+            i += 1
+        if self.kind != "table" or i == first or not self.n_numbers[i]:
+            return None
+        try:
+            return i if self._has_numbers_for_names(i) else None
+        except FileError:  # It is in doubt, and --header settles that.
+            if self.grid.options.header:
+                return i
+            raise
+
+    def _is_sparse_text(self, i: int) -> bool:
+        return not self.n_numbers[i] and 2 * self.n_filled[i] <= self.n_used
+
+    def _has_years_for_names(self, i: int) -> bool:
+        """Whether a table's row holds close years, as the second row of a header may, and no other does."""
+        names, body = self.values[i, self.numeric], self.values[i + 1 :, self.numeric]
+        known = body[np.isfinite(body)]
+        if self.kind != "table" or not known.size or not _are_years(names) or _are_years(known):
+            return False
+        steps = np.diff(np.unique(names[np.isfinite(names)]))
+        return bool(steps.size and steps.max() <= 10)
 
     def _is_data(self, i: int) -> bool:
         if not self.n_numbers[i] or is_comment(self.rows[i].cells) or self._is_title(i):
@@ -231,4 +265,4 @@ def _rises(values: Sequence[float] | np.ndarray) -> bool:
 
 
 def _are_years(values: np.ndarray) -> bool:
-    return bool(np.mean((values >= 1800) & (values <= 2200) & (values % 1 == 0)) > 0.9)
+    return bool(np.mean((values >= 1800) & (values <= 2200) & (values == values.round())) > 0.9)

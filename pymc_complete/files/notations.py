@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 PERCENTAGES, CURRENCY, FLAGGED, UNITS = "percentages", "currency", "flagged numbers", "numbers with a unit"
+BRACKETED = "negative numbers in brackets"
 
 _CURRENCY = (
     r"(?:[A-Z]{0,3}\$|[¢£¥\u0e3f\u20a0-\u20bf\uffe5]|USD|EUR|GBP|JPY|CHF|CNY|CAD|AUD|NZD|INR|BRL|MXN|ZAR"
@@ -22,6 +23,7 @@ _AMOUNT = re.compile(
 )
 # Eurostat's letters, which come in this order (but "bn" is a billion), and the marks of footnotes.
 _FLAG = re.compile(r"(?:\s(?!bn)(?=[a-z])b?c?d?e?f?i?n?p?r?s?u?z?|\s?(?:[*†‡]{1,3}|\[\w{1,2}\]|\([a-z]\)))$")
+_PAIR = re.compile(r"-\d+(,\d+)+")  # what is left of a list such as (3,4), if it is read as a loss
 
 
 def without_flag(text: str) -> str:
@@ -46,7 +48,9 @@ class Amount(NamedTuple):
         amount = cls(
             "-" * len(bracket) + sign + later_sign + number, prefix, suffix, text[len(bare) :], bool(bracket)
         )
-        return amount if amount.kind and not (bracket and amount.kind != CURRENCY) else None
+        if amount.kind == BRACKETED and len(number) < 3 and number.isdigit():
+            return None  # (1) may point to a footnote.
+        return amount if amount.kind and (not bracket or amount.kind in (CURRENCY, BRACKETED)) else None
 
     @property
     def unit(self) -> str:
@@ -55,7 +59,7 @@ class Amount(NamedTuple):
     @property
     def kind(self) -> str | None:
         if not self.unit:
-            return FLAGGED if self.flag else None
+            return BRACKETED if self.is_bracketed else FLAGGED if self.flag else None
         if self.unit in ("%", "‰"):
             return PERCENTAGES
         return CURRENCY if re.fullmatch(_CURRENCY, self.unit) else UNITS
@@ -83,6 +87,8 @@ class Notation:
             return None
         if kind == FLAGGED and not n_bare and len({amount.flag for amount in own.values()}) > 1:
             return None  # They may be units, as in 5 s and 3 d.
+        if kind == BRACKETED and not n_bare and any(map(_PAIR.fullmatch, (a.number for a in own.values()))):
+            return None
         return cls(own, kind, n_rows, n_bare)
 
     @property

@@ -11,6 +11,7 @@ from pymc_complete.files.grid import Body, Grid, Layout
 from pymc_complete.files.records import SPACES
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|average|mean", re.IGNORECASE)
+_COLUMNS_TO_SUM = 50
 
 
 def count_data_rows(grid: Grid, body: Body) -> int:
@@ -27,6 +28,26 @@ def count_data_rows(grid: Grid, body: Body) -> int:
         elif len(texts) > 1:
             break
     return count
+
+
+def ends_in_totals(grid: Grid, body: Body) -> bool:
+    """Whether a table's last row dwarfs the others, and either sums them or has a label that says so."""
+    last = len(body.lines) - 1
+    if last < 5 or grid.layout:
+        return False
+    columns, guess = body.columns[:_COLUMNS_TO_SUM], grid.numbers.guess_amount
+    is_labelled = any(_SUMMARY.fullmatch(trimmed(column[last])) for column in columns)
+    numeric = [column for column in columns if grid.numbers.is_number(column[last]) and guess(column[last])]
+    n_totals = 0
+    for column in numeric:
+        if abs(guess(column[last])) > 2 * abs(guess(column[last - 1])) or grid.numbers.is_gap(
+            column[last - 1]
+        ):
+            values = grid.numbers.read(column).with_any_mark()
+            above, total = values[:-1][np.isfinite(values[:-1])], values[-1]
+            if above.size and abs(total) > 2 * np.abs(above).max():
+                n_totals += is_labelled or bool(np.isclose(above.sum(), total, rtol=0.01, atol=0))
+    return n_totals > 1 and 2 * n_totals > len(numeric)
 
 
 def describe_footer(grid: Grid, body: Body, count: int) -> str:

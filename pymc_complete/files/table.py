@@ -21,7 +21,7 @@ from pymc_complete.files.measurements import Measurements
 from pymc_complete.files.names import find_columns
 from pymc_complete.files.notations import Form
 from pymc_complete.files.numbers import NumberReader, Reading
-from pymc_complete.files.rows import check_short_rows, count_data_rows, describe_footer
+from pymc_complete.files.rows import check_short_rows, count_data_rows, describe_footer, ends_in_totals
 from pymc_complete.files.table_writing import write_table
 
 
@@ -114,10 +114,11 @@ def read_table(
 
     with grid.collecting_problems():
         body = grid.read(layout, range(layout.width))
-        rows = np.arange(count_data_rows(grid, body))
-        lines = body.lines[rows]
+        data = body.only(np.arange(len(body.lines)) < count_data_rows(grid, body))
+        if ends_in_totals(grid, data):
+            data = data.only(data.lines < data.lines[-1])
+        rows, lines = np.arange(len(data.lines)), data.lines
         check_short_rows(grid, layout, body, lines, _named_width(layout))
-        data = body.only(np.arange(len(body.lines)) < len(rows))
         readings, kept = _sort_columns(grid, layout, data, to_keep, to_measure)
         if len(readings) < 2 and not categories and not grid.has_problems:
             raise FileError(

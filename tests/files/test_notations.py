@@ -5,7 +5,7 @@ import pytest
 from numpy import nan
 from numpy.testing import assert_array_equal
 
-from pymc_complete.files.errors import FileWarning
+from pymc_complete.files.errors import FileError, FileWarning
 from pymc_complete.files.escaping import escaped
 from tests.files.support import as_csv, saved, table_in, triples_in
 
@@ -27,6 +27,8 @@ def with_column(tmp_path, cells, separator=","):
         (["2830 p", ": c", "2900", "3.5 bep", "7*", "8 [1]"], [2830, nan, 2900, 3.5, 7, 8], None),
         (["2830 p", ":", "2900 p", "12 p"], [2830, nan, 2900, 12], None),
         (["$5", "", "3", "4"], [5, nan, 3, 4], None),
+        (["(1,200.5)", "", "(3.0)", "4.1"], [-1200.5, nan, -3, 4.1], "(1,234.0)"),
+        (["(200)", "", "3", "4"], [-200, nan, 3, 4], None),
     ],
 )
 def test_a_number_in_a_notation_is_read_and_written_in_it(tmp_path, cells, values, written):
@@ -43,6 +45,12 @@ def test_any_other_unit_takes_a_flag(tmp_path):
 
 def test_letters_with_no_plain_number_among_them_may_be_units(tmp_path):
     assert table_in(with_column(tmp_path, ["5 s", "3 d", "7 s", "2 d"])).kept[3] == "text"
+
+
+def test_a_footnote_or_a_pair_in_brackets_is_no_loss(tmp_path):
+    assert table_in(with_column(tmp_path, ["(3,4)", "(1,2)", "(5,6)", "(7,8)"])).kept[3] == "text"
+    with pytest.raises(FileError, match=r"line 3, column 4 .* --missing '\(1\)'"):
+        table_in(with_column(tmp_path, ["2.5", "(1)", "3.5", "7.5"]))
 
 
 def test_percentages_name_columns_of_plain_numbers_and_need_no_header_themselves(tmp_path):

@@ -143,6 +143,59 @@ def test_units_and_totals_are_not_data(tmp_path):
     assert_array_equal(table_in(saved(tmp_path, as_csv([*rows, ["Total", 7.5, 8.75]]))).values, VALUES)
 
 
+WIDE = np.random.default_rng(0).integers(100, 900, (12, 4)) / 10
+LABELLED = [[f"r{i}", *row] for i, row in enumerate(WIDE.tolist())]
+
+
+@pytest.mark.parametrize(
+    "last",
+    [
+        [*WIDE.sum(axis=0).round(), "Итого"],
+        [*WIDE.sum(axis=0), ""],
+        [*WIDE.sum(axis=0)[:3], WIDE[:, 3].mean(), ""],
+        [*WIDE.sum(axis=0) * 1.2, "Total"],
+    ],
+)
+def test_totals_are_known_by_their_sums_or_by_a_label_in_any_column(tmp_path, last):
+    rows = [[*"wxyz", "name"], *([*row[1:], row[0]] for row in LABELLED), last, [], ["Source: our own"]]
+    table = table_in(saved(tmp_path, as_csv(rows)))
+    assert_array_equal(table.values, WIDE)
+    assert "totals or notes from line 14" in table.description
+
+
+@pytest.mark.parametrize("last", [[*WIDE[3], "average"], [*WIDE.sum(axis=0) * 1.2, "giant"]])
+def test_a_last_row_that_is_only_large_or_only_named_like_totals_is_data(tmp_path, last):
+    rows = [[*"wxyz", "name"], *([*row[1:], row[0]] for row in LABELLED), last]
+    assert len(table_in(saved(tmp_path, as_csv(rows))).values) == 13
+
+
+@pytest.mark.parametrize("save", [as_csv, as_xlsx])
+@pytest.mark.parametrize(
+    "title",
+    [[["Values", "", "", "", ""]], [["Dataset:", "Rainfall", "", "", ""], ["Unit", "mm", "", "", ""]]],
+)
+def test_years_name_the_columns_below_a_padded_title(tmp_path, title, save):
+    table = table_in(saved(tmp_path, save([*title, ["geo", 2020, 2021, 2022, 2023], *LABELLED])))
+    assert_array_equal(table.values, WIDE)
+    assert list(table.column_ids()) == ["2020", "2021", "2022", "2023"]
+
+
+def test_a_doubtful_header_below_a_padded_title_takes_the_same_flags(tmp_path):
+    file = saved(tmp_path, "Scores,,,\nx,1,2,3\na,5,,4\nb,2,4,1\nc,3,3,\n")
+    with pytest.raises(FileError, match=r"line 2, column 2.*--header or --no-header"):
+        table_in(file)
+    assert table_in(file, header=True).layout.names == ["x", "1", "2", "3"]
+    assert table_in(file, header=False).values[1].tolist() == [1, 2, 3]
+
+
+def test_years_below_a_full_header_are_pointed_out(tmp_path):
+    header = [["", "men", "men", "women", "women"], ["geo", 2020, 2021, 2020, 2021]]
+    file = saved(tmp_path, as_csv([*header, *LABELLED]))
+    with pytest.warns(FileWarning, match="line 2: this row of years .* --skip 1 --header"):
+        table_in(file)
+    assert_array_equal(table_in(file, skip=1, header=True).values, WIDE)
+
+
 def test_a_header_with_no_corner_as_r_writes_it(tmp_path):
     rows = "".join(f'"{i}" {x or "NA"} {y}\n' for i, (x, y) in enumerate(NUMBERS, 1))
     table = table_in(saved(tmp_path, '"x" "y"\n' + rows))
