@@ -76,6 +76,15 @@ def test_blank_rows_and_a_total_end_a_long_table(tmp_path):
     assert len(table.values) == 2500 and "totals or notes from line 2502" in table.description
 
 
+@pytest.mark.parametrize("column", [0, 1])
+@pytest.mark.parametrize("cell", [' "Lee"', '" Lee"'])
+def test_a_space_beside_a_quote_is_read_alike(tmp_path, cell, column):
+    rows = [[f"r{n}", "Kim", str(n % 7 + 0.5), str(n % 5)] for n in range(40)]
+    rows[30][column] = cell
+    table = table_in(saved(tmp_path, "\n".join(map(",".join, [["name", "by", "x", "y"], *rows]))))
+    assert table.body.columns[column][30] == cell.strip().strip('"')
+
+
 def test_a_decimal_comma_far_down_is_not_mixed_with_points(tmp_path):
     rows = [[n // 50, n % 50, f"{n % 9}.25" if n < 400 else f"{n % 9},{n}5"] for n in range(900)]
     with pytest.raises(FileError, match="one decimal mark"):
