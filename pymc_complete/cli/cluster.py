@@ -37,10 +37,12 @@ def fit_on_cluster(options: argparse.Namespace, settings: dict[str, Any]) -> mc.
     from distributed import KilledWorker
 
     from pymc_complete.distributed import fit
+    from pymc_complete.distributed.paths import without_password
 
+    name = without_password(options.file)
     logging.getLogger("asyncio").disabled = True  # After Ctrl-C it prints a traceback for each wait.
     try:
-        frame = _open_ratings(options)
+        frame = _open_ratings(options, name)
         model = fit(
             frame,
             client=options.scheduler,
@@ -50,13 +52,13 @@ def fit_on_cluster(options: argparse.Namespace, settings: dict[str, Any]) -> mc.
             **settings,
         )
     except (TypeError, ImportError) as error:
-        raise FileError(f"{options.file}: {error}") from None
+        raise FileError(f"{name}: {error}") from None
     except KilledWorker:
         raise FileError("workers died again and again on one task: give them more memory") from None
     return _with_text_ids(model)
 
 
-def _open_ratings(options: argparse.Namespace) -> Any:
+def _open_ratings(options: argparse.Namespace, shown_as: str) -> Any:
     """A Dask DataFrame of the row, column and value of each line that has a value."""
     from pymc_complete.distributed.parquet import ParquetFiles
     from pymc_complete.distributed.source import three_names
@@ -69,7 +71,7 @@ def _open_ratings(options: argparse.Namespace) -> Any:
     chosen = three_names(names, [name and names[find_column(layout, name, f)] for f, name in stated.items()])
     rows, cols, values = map(quoted, chosen)
     say(
-        f"{options.file}: {counted(len(files.paths), 'Parquet file')}, {counted(files.n_lines, 'line')}, "
+        f"{shown_as}: {counted(len(files.paths), 'Parquet file')}, {counted(files.n_lines, 'line')}, "
         f"rows {rows}, columns {cols}, values {values}"
     )
     return files.frame(chosen).dropna(subset=chosen[2:])

@@ -17,7 +17,14 @@ from pyarrow.parquet import ParquetFile
 
 from pymc_complete._utils.warn import warn
 from pymc_complete.distributed import hive
-from pymc_complete.distributed.paths import Location, absolute, files_at, map_requests, reading
+from pymc_complete.distributed.paths import (
+    Location,
+    absolute,
+    files_at,
+    map_requests,
+    reading,
+    without_password,
+)
 from pymc_complete.files.errors import listed
 
 _PARTITION_BYTES = 16 << 20
@@ -72,10 +79,11 @@ class ParquetFiles:
 
     def _check(self, entries: Sequence[str]) -> None:
         for file in self._filled:
-            path = file.location.path
+            path = without_password(file.location.path)
             for name in entries:
                 if name not in file.stored and name not in file.keys:
-                    raise ValueError(f"{path} has no column {name!r}, unlike {self._filled[0].location.path}")
+                    first = without_password(self._filled[0].location.path)
+                    raise ValueError(f"{path} has no column {name!r}, unlike {first}")
                 if name != entries[2] and file.keys.get(name, "") is None:
                     raise ValueError(f"the id in {name!r} is missing for all of {path}")
 
@@ -89,9 +97,9 @@ def _find(paths: Sequence[str | os.PathLike[str]]) -> list[_File]:
         others += [one.path for one, file in zip(locations, described, strict=True) if file is None]
         files |= {file.location.identity(): file for file in described if file}
         if not any(described):
-            empty.append(source)
+            empty.append(without_password(source))
     if others:
-        warn(f"passed over what is not Parquet: {listed(sorted(others))}")
+        warn(f"passed over what is not Parquet: {listed(sorted(map(without_password, others)))}")
     if empty:
         problem = f"there are no Parquet files at {listed(empty)}"
         if not files:
@@ -133,7 +141,8 @@ def _read_on_worker(piece: _Piece, names: list[str]) -> pd.DataFrame:
         return _read(piece, names)
     except FileNotFoundError:
         raise FileNotFoundError(
-            f"a worker cannot find {piece.location.path}; give a path that every worker can read"
+            f"a worker cannot find {without_password(piece.location.path)}; "
+            "give a path that every worker can read"
         ) from None
 
 

@@ -13,6 +13,7 @@ from fsspec.core import url_to_fs
 from pymc_complete._utils.warn import warn
 
 _WILDCARD = re.compile(r"[*?[]")
+_PASSWORD = re.compile(r"(://[^/\s:]*:)[^/\s]*@")
 _PARQUET_SUFFIX = re.compile(r"\.(parquet|parq|pq)$", re.IGNORECASE)
 # Modules of fsspec's back ends that pip installs by the same name.
 _BACK_ENDS = {"adlfs", "aiohttp", "gcsfs", "huggingface_hub", "ocifs", "paramiko", "s3fs"}
@@ -32,9 +33,15 @@ class Location(NamedTuple):
         return _file_system(self.source)[0].open(self.path, "rb", cache_type="none")
 
 
+def without_password(text: str) -> str:
+    """For messages, which end up in logs."""
+    return _PASSWORD.sub(r"\1***@", text)
+
+
 def absolute(given: str | os.PathLike[str]) -> str:
     """Workers start in another folder, and may have another home."""
-    name = os.fspath(given)
+    if not (name := os.fspath(given)):
+        raise ValueError("a path is empty; for the current folder, give '.'")
     return name if "://" in name else os.path.abspath(os.path.expanduser(name))
 
 
@@ -82,7 +89,8 @@ def _data_among(system: AbstractFileSystem, entries: list[dict], start: int) -> 
         is_folder = entry["type"] == "directory" or (entry.get("islink") and system.isdir(path))
         if path.rstrip("/").endswith("/_delta_log"):
             warn(
-                f"{path} is not consulted, so deleted and replaced lines are read too; export the table first"
+                f"{without_password(path)} is not consulted, so deleted and replaced lines are read too; "
+                "export the table first"
             )
         if not any(map(_is_marker, path[start:].split("/"))):
             (folders if is_folder else files).append(path)
@@ -119,6 +127,7 @@ def _file_system(source: str) -> tuple[AbstractFileSystem, str]:
 @contextmanager
 def reading(name: str) -> Iterator[None]:
     """Name the path in a failure. Back ends and damaged files raise nearly every type of exception."""
+    name = without_password(name)
     try:
         yield
     except (ImportError, MemoryError):
@@ -130,5 +139,5 @@ def reading(name: str) -> Iterator[None]:
             raise
         is_of_the_system = isinstance(error, OSError) and type(error) is not OSError  # Not pyarrow's.
         raise (OSError if is_of_the_system else ValueError)(
-            f"cannot read {name} as Parquet: {str(error) or type(error).__name__}"
+            f"cannot read {name} as Parquet: {without_password(str(error)) or type(error).__name__}"
         ) from None

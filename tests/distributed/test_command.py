@@ -45,6 +45,8 @@ def test_the_model_serves_the_other_commands(client, ratings, capsys):
         ("absent.parquet", "no Parquet files at"),
         ("~/absent/*", "no Parquet files at"),
         ("s3://bucket/ratings", "pip install s3fs"),
+        ("s3://me:p@ss@bucket/ratings", "error: s3://me:***@bucket/ratings: s3:// paths need"),
+        ("memory://me:secret@absent/a", "no Parquet files at memory://me:***@absent/a: it does not"),
         (". --checkpoint ratings.parquet", "is an input"),
         ("-", "not a table or standard input"),
         ("ratings.parquet --missing 99", "--missing does not go with --scheduler"),

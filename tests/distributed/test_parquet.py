@@ -152,6 +152,13 @@ def test_paths_of_every_form(tmp_path):
         read(["one", "three"])
 
 
+def test_an_empty_path_is_not_the_current_folder():
+    write("one/a")
+    with pytest.raises(ValueError, match="a path is empty"):
+        read("")
+    assert read(".") == [0]
+
+
 def test_a_url_is_read_and_a_worker_that_cannot_see_it_says_so(client, monkeypatch):
     monkeypatch.setattr(MemoryFileSystem, "store", {})
     monkeypatch.setattr(MemoryFileSystem, "pseudo_dirs", [""])
