@@ -1,12 +1,12 @@
 """Arrow's arrays as columns of cells, and with new cells put in and the others left exact."""
 
 from collections.abc import Sequence
-from decimal import Context, Decimal
 from math import isnan
 from typing import Any
 
 import numpy as np
 
+from pymc_complete.data.arrow_types import dictionary_array, nearest_decimal
 from pymc_complete.files.cells import Cell, Column, text_of
 
 _LARGEST_EXACT = 2**53  # float64 holds every whole number up to this one
@@ -52,7 +52,9 @@ def with_cells(array: Any, rows: np.ndarray, cells: np.ndarray, decimal: str) ->
         old[rows] = new
         return pa.array(old.astype(float), from_pandas=True)
     old[rows] = _in_type(array.type, new, decimal)
-    return _like(array, old.tolist())
+    if pa.types.is_dictionary(array.type):
+        return dictionary_array(array.type, array.dictionary.to_pylist(), old.tolist())
+    return pa.array(old.tolist(), array.type)
 
 
 def _needs_floats(type: Any, staying: list[Cell], new: list[Cell]) -> bool:
@@ -79,29 +81,5 @@ def _in_type(type: Any, cells: Sequence[Cell], decimal: str) -> list[Cell]:
         low, high = _ends(type)
         return [None if cell is None else min(max(round(cell), low), high) for cell in cells]
     if types.is_decimal(type):
-        step, largest = Decimal(f"1e{-type.scale}"), Decimal(f"{'9' * type.precision}e{-type.scale}")
-        context = Context(type.precision)
-        exact = (None if cell is None else Decimal(repr(cell)) for cell in cells)
-        return [
-            None
-            if cell is None
-            else min(max(cell, largest.copy_negate()), largest).quantize(step, None, context)
-            for cell in exact
-        ]
+        return [None if cell is None else nearest_decimal(cell, type.precision, type.scale) for cell in cells]
     return [text_of(cell).replace(".", decimal) if isinstance(cell, float) else cell for cell in cells]
-
-
-def _like(array: Any, cells: list[Cell]) -> Any:
-    """An array of the same type. A dictionary keeps its order, and gains any new values at its end."""
-    import pyarrow as pa
-
-    if not pa.types.is_dictionary(array.type):
-        return pa.array(cells, array.type)
-    levels = dict.fromkeys([*array.dictionary.to_pylist(), *(cell for cell in cells if cell is not None)])
-    places = {level: place for place, level in enumerate(levels)}
-    index_type = array.type.index_type if len(levels) <= _ends(array.type.index_type)[1] + 1 else pa.int32()
-    indices, dictionary = (
-        pa.array(map(places.get, cells), index_type),
-        pa.array(levels, array.type.value_type),
-    )
-    return pa.DictionaryArray.from_arrays(indices, dictionary, ordered=array.type.ordered)

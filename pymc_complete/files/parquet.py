@@ -1,12 +1,12 @@
 """Parquet, by pyarrow."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pymc_complete.data.arrow_types import with_pandas_type
 from pymc_complete.files import limits
 from pymc_complete.files.arrow_columns import column_of, holds_numbers, with_cells
 from pymc_complete.files.cells import Column, trimmed
@@ -137,10 +137,4 @@ def _with_floats(metadata: dict[bytes, bytes], names: set[str]) -> dict[bytes, b
     if not names:
         return metadata
     metadata = {key: value for key, value in metadata.items() if key != _SPARK_SCHEMA}
-    if b"pandas" in metadata:
-        pandas = json.loads(metadata[b"pandas"])
-        for entry in pandas.get("columns", ()):
-            if entry.get("field_name") in names:
-                entry.update(pandas_type="float64", numpy_type="float64", metadata=None)
-        metadata[b"pandas"] = json.dumps(pandas).encode()
-    return metadata
+    return with_pandas_type(metadata, names, "float64")

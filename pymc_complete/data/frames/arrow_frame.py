@@ -1,6 +1,5 @@
 """Arrow's tables: read through narwhals, but built by Arrow, so that their types and metadata stay."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pyarrow as pa
 
+from pymc_complete.data.arrow_types import dictionary_array, with_pandas_type
 from pymc_complete.data.frames.narwhals_frame import NarwhalsFrame
 
 
@@ -47,32 +47,20 @@ class ArrowFrame(NarwhalsFrame):
         if not pa.types.is_dictionary(column.type):
             return pa.array(cells, column.type)
         old = [level for chunk in column.chunks for level in chunk.dictionary.to_pylist()]
-        codes = {level: code for code, level in enumerate(dict.fromkeys([*old, *cells]))}
-        return pa.DictionaryArray.from_arrays(
-            pa.array([codes[cell] for cell in cells], column.type.index_type),
-            pa.array(list(codes), column.type.value_type),
-            ordered=column.type.ordered,
-        )
+        return dictionary_array(column.type, old, cells)
 
     def _rebuilt(self, places: Sequence[int], changed: Mapping[int, Any], added: Mapping[str, Any]) -> Any:
         schema, columns = self.native.schema, [changed.get(j, self.native.column(j)) for j in places]
         fields = [schema.field(j).with_type(column.type) for j, column in zip(places, columns, strict=True)]
         fields += [pa.field(name, column.type) for name, column in added.items()]
         retyped = {self.names[j] for j, column in changed.items() if column.type != schema.field(j).type}
-        table = pa.table([*columns, *added.values()], schema=pa.schema(fields, _metadata(schema, retyped)))
+        metadata = schema.metadata
+        if retyped and metadata:
+            metadata = with_pandas_type(metadata, retyped, "object")
+        table = pa.table([*columns, *added.values()], schema=pa.schema(fields, metadata))
         if not self._is_batch:
             return table
         return pa.record_batch([column.combine_chunks() for column in table.columns], schema=table.schema)
 
     def column_code(self, j: int) -> str:
         return f"X.column({j})"
-
-
-def _metadata(schema: Any, retyped: set[str]) -> Any:
-    """Without the old types of these columns, which pandas would cast them back to."""
-    if not retyped or not (pandas := schema.pandas_metadata):
-        return schema.metadata
-    for entry in pandas["columns"]:
-        if entry.get("field_name", entry["name"]) in retyped:
-            entry.update(pandas_type="object", numpy_type="object", metadata=None)
-    return schema.metadata | {b"pandas": json.dumps(pandas)}

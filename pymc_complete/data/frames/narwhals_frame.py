@@ -1,17 +1,16 @@
 """polars' tables, and those of any other library that narwhals knows. Null and NaN are both gaps."""
 
 from collections.abc import Mapping, Sequence
-from decimal import Context, Decimal
+from decimal import Decimal
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_complete.data.arrow_types import nearest_decimal
 from pymc_complete.data.frames.base import Fill, Frame, Kind
 from pymc_complete.data.gaps import gaps_among
-
-_WIDE = Context(prec=100)  # More digits than any decimal type has.
 
 
 class NarwhalsFrame(Frame):
@@ -146,7 +145,5 @@ def _nearest(value: float, dtype: Any) -> Any:
         low = -(2 ** (_bits(dtype) - 1)) if dtype.is_signed_integer() else 0
         return min(max(round(value), low), low + 2 ** _bits(dtype) - 1)
     if dtype.is_decimal():
-        most = 10**dtype.precision - 1
-        units = round(Decimal(repr(value)).scaleb(dtype.scale, _WIDE))
-        return Decimal(min(max(units, -most), most)).scaleb(-dtype.scale, _WIDE)
+        return nearest_decimal(value, dtype.precision, dtype.scale)
     return value
