@@ -59,7 +59,7 @@ def check_side(table: FeatureTable, own: IdIndex, other: IdIndex) -> None:
     """Refuse the features of the columns for the rows, and the other way round."""
     if (ids := table.axis.ids) is None or own.ids is None or other.ids is None or _is_default(table):
         return
-    mine, theirs = len(_found(own, ids)), len(_same(other, ids))
+    mine, theirs = len(_found(own, ids)), len(found_by_id(other, ids))
     if mine < 0.98 * own.size and theirs >= max(0.98 * other.size, mine, 1):
         raise ValueError(
             f"the ids in {table.argument} are those of the {other.what}s, not the {own.what}s; pass it as "
@@ -74,7 +74,7 @@ def _check_numbering(table: FeatureTable, ids: np.ndarray, axis: IdIndex, n_foun
     for name, column in zip(table.names or (), table.columns, strict=True) if axis.ids is not None else ():
         if (
             (named := _as_ids(column)) is not None
-            and not np.array_equal(found := _same(axis, named), _found(axis, ids))
+            and not np.array_equal(found := found_by_id(axis, named), _found(axis, ids))
             and len(found) >= least
         ):
             raise ValueError(
@@ -101,7 +101,7 @@ def _as_ids(column: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def _same(axis: IdIndex, ids: np.ndarray) -> np.ndarray:
+def found_by_id(axis: IdIndex, ids: np.ndarray) -> np.ndarray:
     """As `_found`, but whole numbers are never positions."""
     with suppress(ValueError):
         places = axis.find_same(IdIndex(axis.what, len(ids), ids))

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from pymc_complete.data.feature_lines import found_by_id
 from pymc_complete.data.feature_table import FeatureTable
 from pymc_complete.data.features import Coding
 from pymc_complete.data.frames import Frame
 from pymc_complete.data.gaps import gaps_among
-from pymc_complete.data.ids import UNKNOWN, IdIndex, as_ids
+from pymc_complete.data.ids import IdIndex, as_ids
 
 
 def identified(table: FeatureTable, axis: IdIndex, coding: Coding | None = None) -> FeatureTable:
@@ -43,7 +44,9 @@ def _chosen(
             chosen = list(candidates)
     else:
         alike = {k: ids for k, ids in candidates.items() if axis.is_like(ids)}
-        chosen = [k for k, ids in alike.items() if _n_found(axis, ids) >= max(min(n, axis.size) / 2, 1)]
+        chosen = [
+            k for k, ids in alike.items() if len(found_by_id(axis, ids)) >= max(min(n, axis.size) / 2, 1)
+        ]
         # Whole numbers that match few ids are more likely a count, unless the model's features lack them.
         chosen = chosen or [k for k, ids in alike.items() if may_be_new or ids.dtype == object]
         if candidates and not chosen:
@@ -84,7 +87,3 @@ def _has_float_ids(axis: IdIndex) -> bool:
 
 def _are_all_positions(ids: np.ndarray, size: int) -> bool:
     return ids.dtype.kind == "i" and np.array_equal(ids, np.arange(size))
-
-
-def _n_found(axis: IdIndex, ids: np.ndarray) -> int:
-    return int(np.count_nonzero(axis.find_same(IdIndex(axis.what, len(ids), ids)) != UNKNOWN))

@@ -68,11 +68,11 @@ class _Head:
         options = self.grid.options
         first, header = 0, None
         if options.skip is None:
-            header = None if options.header is False else self._header_of_words()
             while first < len(self.rows) - 1 and self._is_title(first):
                 first += 1
-        if options.skip is None and options.header is not False:
-            header = self._header_of_numbers(first if header is None else header) or header
+            if options.header is not False:
+                header = self._header_of_words()
+                header = self._header_of_numbers(first if header is None else header) or header
         if header is None and (self._is_header(first) if options.header is None else options.header):
             header = first
         if header is None:

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pymc_complete.files.cells import trimmed
+from pymc_complete.files.cells import Column, trimmed
 from pymc_complete.files.errors import counted, warn
 from pymc_complete.files.grid import Body, Grid, Layout
+from pymc_complete.files.numbers import NumberReader
 from pymc_complete.files.records import SPACES
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|average|mean", re.IGNORECASE)
@@ -35,19 +36,21 @@ def ends_in_totals(grid: Grid, body: Body) -> bool:
     last = len(body.lines) - 1
     if last < 5 or grid.layout:
         return False
-    columns, guess = body.columns[:_COLUMNS_TO_SUM], grid.numbers.guess_amount
+    columns, numbers = body.columns[:_COLUMNS_TO_SUM], grid.numbers
     is_labelled = any(_SUMMARY.fullmatch(trimmed(column[last])) for column in columns)
-    numeric = [column for column in columns if grid.numbers.is_number(column[last]) and guess(column[last])]
-    n_totals = 0
-    for column in numeric:
-        if abs(guess(column[last])) > 2 * abs(guess(column[last - 1])) or grid.numbers.is_gap(
-            column[last - 1]
-        ):
-            values = grid.numbers.read(column).with_any_mark()
-            above, total = values[:-1][np.isfinite(values[:-1])], values[-1]
-            if above.size and abs(total) > 2 * np.abs(above).max():
-                n_totals += is_labelled or bool(np.isclose(above.sum(), total, rtol=0.01, atol=0))
+    numeric = [one for one in columns if numbers.is_number(one[last]) and numbers.guess_amount(one[last])]
+    n_totals = sum(_ends_in_total(numbers, column, is_labelled) for column in numeric)
     return n_totals > 1 and 2 * n_totals > len(numeric)
+
+
+def _ends_in_total(numbers: NumberReader, column: Column, is_labelled: bool) -> bool:
+    if abs(numbers.guess_amount(column[-1])) <= 2 * abs(numbers.guess_amount(column[-2])):
+        return False  # which spares most columns from being read twice
+    values = numbers.read(column).with_any_mark()
+    above, total = values[:-1][np.isfinite(values[:-1])], values[-1]
+    if not (above.size and abs(total) > 2 * np.abs(above).max()):
+        return False
+    return is_labelled or bool(np.isclose(above.sum(), total, rtol=0.01, atol=0))
 
 
 def describe_footer(grid: Grid, body: Body, count: int) -> str:
