@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
@@ -170,6 +171,35 @@ def two_threads(options: Options) -> Iterator[Row]:
         yield versus(work, figures)
 
 
+def crowded(options: Options) -> Iterator[Row]:
+    """Four processes that fit at once, each on every thread, against each on one"""
+    n_fits, n_entries = 4, options.size(1_000_000)
+    threads = max(options.threads), 1
+    with ProcessPoolExecutor(n_fits, get_context("spawn")) as pool:
+        for solver in "bayes", "scaled-sgd":
+            works = [(partial(_at_once, pool, n_fits, n_entries, solver, count), 1) for count in threads]
+            seconds, errors = in_turn(works, options.repeats)
+            figures = [
+                Figure(thread_label(count) + " each", median(own), "s", error, own)
+                for count, own, error in zip(threads, seconds, errors, strict=True)
+            ]
+            yield versus(
+                f"Four processes with five fits each, {solver}, {n_entries / 1e6:g}M entries", figures
+            )
+
+
+def _at_once(pool: ProcessPoolExecutor, n_fits: int, *arguments: Any) -> float:
+    return max(one.result() for one in [pool.submit(_five_fits, *arguments) for _ in range(n_fits)])
+
+
+def _five_fits(n_entries: int, solver: str, threads: int) -> float:
+    warnings.simplefilter("ignore", mc.DataWarning)
+    problem = _generated(n_entries, usual_shape(n_entries))
+    settings: dict[str, Any] = {} if solver == "bayes" else {"rank": 8, "passes": 20}
+    fit = our_fit(problem.train, solver=solver, threads=threads, **settings)
+    return [problem.score(fit()) for _ in range(5)][-1]
+
+
 def scaling(options: Options) -> Iterator[Row]:
     """A Scaled-SGD pass over 10 million entries against one over 1 million"""
     large, threads = _large(options), min(options.threads)
@@ -327,6 +357,7 @@ CASES: dict[str, Case] = {
     "als-large": _on_large(als_sweep),
     "conditioned": conditioned,
     "threads": two_threads,
+    "crowded": crowded,
     "scaling": scaling,
     "memory": peak_memory,
     "memory-coo": _variant(peak_memory, "from unsorted COO input in place of CSR", form="COO"),

@@ -31,6 +31,8 @@ class LocalWorkspace:
         return (self.right, self.left) if first else (self.left, self.right)
 
     def factors(self) -> Factors:
+        """Between passes. The copy for undoing one makes room for the caller's."""
+        self._saved = None
         return Factors(self.left[:, : self.rank], self.right[:, : self.rank], self.offset, self.biases)
 
     def lines(self, side: int) -> CompressedMatrix:
