@@ -1,7 +1,7 @@
 """New cells in Arrow's types, for tables in memory and for Parquet files alike."""
 
 import json
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Sequence
 from decimal import Context, Decimal
 from typing import Any
 
@@ -15,10 +15,12 @@ def nearest_decimal(value: float, precision: int, scale: int) -> Decimal:
     return within.quantize(Decimal(f"1e{-scale}"), context=Context(precision))
 
 
-def dictionary_array(type: Any, old_levels: Iterable[Any], cells: Sequence[Any]) -> Any:
+def dictionary_array(old: Any, cells: Sequence[Any]) -> Any:
     """The levels keep their order, and any new ones follow them. The indices are widened if they must be."""
     import pyarrow as pa
 
+    type, chunks = old.type, getattr(old, "chunks", [old])
+    old_levels = [level for chunk in chunks for level in chunk.dictionary.to_pylist()]
     levels = dict.fromkeys([*old_levels, *(cell for cell in cells if cell is not None)])
     places = {level: place for place, level in enumerate(levels)}
     has_room = len(levels) <= np.iinfo(str(type.index_type)).max + 1

@@ -18,7 +18,7 @@ except ImportError as error:
 
 from pymc_complete._utils.arrays import as_floats
 from pymc_complete._utils.checks import truth_value
-from pymc_complete.data.frames import Frame, as_frame, converted
+from pymc_complete.data.frames import Frame, as_features, converted
 from pymc_complete.data.gaps import gaps_among
 from pymc_complete.impute.columns.bounds import checked_bounds
 from pymc_complete.impute.columns.containers import Schema
@@ -96,7 +96,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Fit the model to the known cells of `X`. `y` is ignored."""
         for name in "add_indicator", "keep_empty_features", "sample_posterior":
             truth_value(name, getattr(self, name))
-        X = as_frame(X)
+        X = as_features(X)
         table = self._checked(X, reset=True)
         schema = Schema.of(table, self.categories)
         schema = replace(schema, names=X.names) if isinstance(X, Frame) else schema
@@ -133,7 +133,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         The model does not change.
         """
         check_is_fitted(self)
-        table, schema, model = self._checked(as_frame(X), reset=False), self._schema, self._table_model
+        schema, model = self._schema, self._table_model
+        table = self._checked(as_features(X, schema.names), reset=False)
         array, threads = schema.read(table), thread_count(self.n_threads)
         model.fences.set_aside(array, partial(schema.name_cell, table))
         filled = model.fill(array, threads)[0] if self._rng is None else model.draw(array, self._rng, threads)
@@ -145,10 +146,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         library = getattr(self, "_sklearn_output_config", {}).get(
             "transform", get_config()["transform_output"]
         )
-        return converted(result, library) if library in ("pandas", "polars") else result
+        return converted(result, library, schema.names) if library in ("pandas", "polars") else result
 
     def _selected(self, result: Any, indicators: np.ndarray) -> Any:
-        if not isinstance(frame := as_frame(result), Frame):
+        if not isinstance(frame := as_features(result, self._schema.names), Frame):
             return np.hstack([result[:, self._kept], indicators])
         names = self.get_feature_names_out()[len(self._kept) :]
         return frame.selected(self._kept.tolist(), dict(zip(names, indicators.T, strict=True)))

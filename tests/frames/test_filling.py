@@ -144,3 +144,58 @@ def test_a_new_row_may_be_too_empty_to_have_types(make):
     imputer = mc.LowRankImputer(categories=True, **QUICK).fit(MIXED)
     filled = to_pandas(imputer.transform(make({name: [None] for name in MIXED} | {"a": [2]})))
     assert filled.notna().all(axis=None) and filled["size"][0] in SIZES
+
+
+def test_a_column_of_arrows_nulls_in_pandas_is_a_blank_one():
+    kind = pd.ArrowDtype(pa.null())
+    blank, plain = WIDE.assign(z=pd.array([None] * 40, kind)), WIDE.assign(z=np.nan)
+    with pytest.warns(mc.DataWarning, match="no known entries, such as column 'z'"):
+        assert_array_equal(mc.complete(blank, **QUICK).astype(float), mc.complete(plain, **QUICK))
+        assert mc.fit(blank, **QUICK).predict(0, "z") == mc.fit(plain, **QUICK).predict(0, "z")
+    assert blank.z.dtype == kind
+    imputer = mc.LowRankImputer(categories=True, **QUICK).fit(MIXED)
+    new = imputer.transform(MIXED.assign(a=blank.z, size=blank.z))
+    assert new.notna().all(axis=None) and set(new["size"]) <= {"big", "small"}
+
+
+def test_a_nan_is_a_gap_in_a_column_of_pandas_that_has_nulls_too():
+    table = pa.table(dict(zip("abcdef", X.T, strict=True))).to_pandas(types_mapper=pd.ArrowDtype)
+    imputer = mc.LowRankImputer(add_indicator=True, categories=True, **QUICK)
+    assert_array_equal(imputer.fit_transform(table).to_numpy(float)[:, 6:], np.isnan(X))
+
+
+def test_an_arrow_dictionary_in_pandas_holds_categories():
+    grades = pa.array([np.nan if size is None else float(len(size)) for size in SIZES]).dictionary_encode()
+    table = WIDE.assign(grade=pd.arrays.ArrowExtensionArray(grades))
+    filled = mc.complete(table, categories=True, **QUICK).grade
+    assert filled.dtype == table.grade.dtype and set(filled) == {3, 5}
+
+
+@pytest.mark.skipif(not hasattr(pl, "Categories"), reason="an older polars")
+def test_polars_named_categories_stay():
+    kind = pl.Categorical(pl.Categories("sizes", physical=pl.UInt8))
+    table = pl.from_pandas(WIDE).with_columns(size=pl.Series(SIZES, dtype=kind))
+    imputer = mc.LowRankImputer(categories=True, **QUICK)
+    for filled in mc.complete(table, categories=True, **QUICK), imputer.fit_transform(table):
+        assert filled.schema == table.schema and not filled["size"].null_count()
+
+
+@pytest.mark.parametrize("index", [USERS, pd.Index(np.arange(40) ** 2, name="id")], ids=["text", "numbers"])
+@pytest.mark.parametrize("categories", [False, True])
+def test_the_index_in_an_arrow_table_is_no_feature_of_the_imputer(index, categories):
+    frame = WIDE.set_axis(index)
+    table = pa.Table.from_pandas(frame)
+    imputer = mc.LowRankImputer(add_indicator=True, categories=categories, **QUICK)
+    wanted, filled = imputer.fit_transform(frame), imputer.fit_transform(table)
+    assert imputer.n_features_in_ == 6 and len(imputer.get_feature_names_out()) == 12
+    if categories:
+        pd.testing.assert_frame_equal(filled.to_pandas(), wanted)
+    else:
+        assert_allclose(filled, wanted)
+    assert_allclose(imputer.set_output(transform="polars").transform(table).to_numpy(), wanted)
+
+
+def test_an_imputer_that_was_fitted_with_the_index_as_a_column_still_gets_it():
+    table = pa.Table.from_pandas(WIDE.set_axis(np.arange(40) ** 2))
+    imputer = mc.LowRankImputer(**QUICK).fit(table.replace_schema_metadata())
+    assert_array_equal(imputer.transform(table)[:, 6], np.arange(40) ** 2)

@@ -1,6 +1,7 @@
 """The one place that knows the libraries of data frames. None is imported until its object comes in."""
 
 import sys
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -10,7 +11,7 @@ from pymc_complete.data.frames.base import Fill, Frame, Kind
 from pymc_complete.data.frames.pandas_frame import PandasFrame, is_pandas
 from pymc_complete.data.frames.xarray_frame import DataArrayFrame, DatasetFrame
 
-__all__ = ["Fill", "Frame", "Kind", "as_frame", "as_vector", "converted"]
+__all__ = ["Fill", "Frame", "Kind", "as_features", "as_frame", "as_vector", "converted"]
 
 
 def as_frame(X: Any, *, series: bool = False) -> Any:
@@ -33,6 +34,13 @@ def as_frame(X: Any, *, series: bool = False) -> Any:
 
         return ArrowFrame(X)
     return _through_narwhals(X) if hasattr(type(X), "columns") else X
+
+
+def as_features(X: Any, fitted: Sequence[Any] = ()) -> Any:
+    """As `as_frame`, with no column for an index, unless that is among the names that were `fitted`."""
+    if not isinstance(frame := as_frame(X), Frame):
+        return frame
+    return frame if any(frame.names[j] in fitted for j in frame.index_places) else frame.without_index()
 
 
 def _through_narwhals(X: Any) -> Any:
@@ -66,9 +74,9 @@ def as_vector(given: Any) -> Any:
     return given
 
 
-def converted(X: Any, library: str) -> Any:
+def converted(X: Any, library: str, fitted: Sequence[Any]) -> Any:
     """Another library's table as a DataFrame of "pandas" or "polars". Arrays and pandas' stay as they are."""
-    if is_pandas(X) or _is(X, library, "DataFrame") or not isinstance(frame := as_frame(X), Frame):
+    if is_pandas(X) or _is(X, library, "DataFrame") or not isinstance(frame := as_features(X, fitted), Frame):
         return X
     if _is(frame.native, library, "DataFrame"):
         return frame.native

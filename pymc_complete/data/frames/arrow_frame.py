@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pymc_complete.data.arrow_types import dictionary_array, with_pandas_type
+from pymc_complete.data.frames.base import Frame
 from pymc_complete.data.frames.narwhals_frame import NarwhalsFrame
 
 
@@ -21,6 +22,9 @@ class ArrowFrame(NarwhalsFrame):
         self._columns = [nw.from_native(column, series_only=True) for column in self.native.columns]
         self._index = (table.schema.pandas_metadata or {}).get("index_columns", [])
         self.index_places = [self.names.index(level) for level in self._index if level in self.names]
+
+    def without_index(self) -> Frame:
+        return _Values(self) if self.index_places else self
 
     def row_labels(self) -> Any:
         if len(self.index_places) > 1:
@@ -46,8 +50,7 @@ class ArrowFrame(NarwhalsFrame):
             return pa.array(np.asarray(cells, f"f{column.type.byte_width}"))
         if not pa.types.is_dictionary(column.type):
             return pa.array(cells, column.type)
-        old = [level for chunk in column.chunks for level in chunk.dictionary.to_pylist()]
-        return dictionary_array(column.type, old, cells)
+        return dictionary_array(column, cells)
 
     def _rebuilt(self, places: Sequence[int], changed: Mapping[int, Any], added: Mapping[str, Any]) -> Any:
         schema, columns = self.native.schema, [changed.get(j, self.native.column(j)) for j in places]
@@ -64,3 +67,18 @@ class ArrowFrame(NarwhalsFrame):
 
     def column_code(self, j: int) -> str:
         return f"X.column({j})"
+
+
+class _Values(ArrowFrame):
+    """The columns of a table but for its index."""
+
+    def __init__(self, whole: ArrowFrame) -> None:
+        self._whole, self._places = whole, whole.value_places
+        super().__init__(whole.native.select(self._places))
+
+    def row_labels(self) -> Any:
+        return self._whole.row_labels()
+
+    def _rebuilt(self, places: Sequence[int], changed: Mapping[int, Any], added: Mapping[str, Any]) -> Any:
+        own = sorted([*(self._places[j] for j in places), *self._whole.index_places])
+        return self._whole._rebuilt(own, {self._places[j]: one for j, one in changed.items()}, added)

@@ -61,6 +61,10 @@ class Frame(ABC):
     def value_places(self) -> list[int]:
         return [j for j in range(len(self.names)) if j not in self.index_places]
 
+    def without_index(self) -> "Frame":
+        """Its other columns. The tables that are made from those have the index again."""
+        return self
+
     @abstractmethod
     def row_labels(self) -> Any:
         """Its index, or None. They need not be distinct."""

@@ -117,6 +117,9 @@ class NarwhalsFrame(Frame):
     def _retyped(self, j: int, cells: Any) -> Any:
         """A new column of the type of column j."""
         dtype = self._columns[j].dtype
+        if dtype == nw.Categorical and self._frame.implementation.is_polars():
+            own = self._columns[j].to_native()  # narwhals' type does not say which Categories it has.
+            return nw.from_native(type(own)(cells, dtype=own.dtype), series_only=True)
         if isinstance(dtype, nw.Enum):
             dtype = nw.Enum(dict.fromkeys([*dtype.categories, *cells]))
         return self._new(cells, dtype)

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_complete.data.arrow_types import dictionary_array
 from pymc_complete.data.frames.base import Fill, Frame, Kind
+from pymc_complete.data.gaps import gaps_among
 
 
 def is_pandas(X: object) -> bool:
@@ -33,10 +35,12 @@ class PandasFrame(Frame):
         def kind(j: int, dtype: Any) -> Kind:
             if dtype.kind in "fiu" or dtype.name.startswith("decimal"):
                 return Kind.NUMBER
-            if dtype.name == "category":
+            if dtype.name.startswith(("category", "dictionary")):
                 return Kind.CATEGORY
             if dtype == np.dtype(object):
                 return Kind.of_objects(self.native.iloc[:, j].dropna())
+            if _is_null(dtype):
+                return Kind.EMPTY
             return {"b": Kind.BOOLEAN, "M": Kind.TIME, "m": Kind.TIME}.get(dtype.kind, Kind.OTHER)
 
         return [kind(j, dtype) for j, dtype in enumerate(self.native.dtypes)]
@@ -55,6 +59,10 @@ class PandasFrame(Frame):
         is_whole = list(places) == list(range(len(self.names)))
         part = self.native if is_whole else self.native.iloc[:, list(places)]
         single = all(dtype == np.float32 for dtype in part.dtypes)
+        if blank := [k for k, dtype in enumerate(part.dtypes) if _is_null(dtype)]:
+            part = part.copy(deep=False)
+            for k in blank:
+                part.isetitem(k, np.full(len(part), np.nan))
         if any(dtype == np.dtype(object) for dtype in part.dtypes):
             part = part.where(part.notna(), np.nan)
         return part.to_numpy(dtype=np.float32 if single else np.float64, na_value=np.nan)
@@ -69,9 +77,12 @@ class PandasFrame(Frame):
         return column.to_numpy() if isinstance(column.dtype, np.dtype) else self.cells(j)
 
     def gaps(self, j: int) -> NDArray[np.bool_]:
-        return self.native.iloc[:, j].isna().to_numpy(dtype=bool)
+        column = self.native.iloc[:, j]
+        return gaps_among(self.cells(j)) if _hides_nan(column.dtype) else column.isna().to_numpy(dtype=bool)
 
     def all_gaps(self) -> NDArray[np.bool_]:
+        if any(map(_hides_nan, self.native.dtypes)):
+            return super().all_gaps()
         return self.native.isna().to_numpy(dtype=bool)
 
     def filled(self, fills: Mapping[int, Fill]) -> Any:
@@ -103,6 +114,16 @@ class PandasFrame(Frame):
         return [f"X.index.get_level_values({level})" for level in range(self.native.index.nlevels)]
 
 
+def _is_null(dtype: Any) -> bool:
+    """Arrow's type for a column with no value."""
+    return not isinstance(dtype, np.dtype) and dtype.name == "null[pyarrow]"
+
+
+def _hides_nan(dtype: Any) -> bool:
+    """Whether the type has a gap of its own, so that `isna` may pass over a NaN."""
+    return not isinstance(dtype, np.dtype) and (dtype.kind == "f" or dtype.name.startswith("dictionary"))
+
+
 def _with_levels(column: Any, rows: np.ndarray, levels: list[Any]) -> Any:
     """New rows' column may have a dtype that lacks the levels, such as floats if all of it is gaps."""
     if column.dtype.name == "category":
@@ -111,7 +132,11 @@ def _with_levels(column: Any, rows: np.ndarray, levels: list[Any]) -> Any:
         )
     elif column.dtype.name.startswith("Sparse"):
         return _with_levels(column.sparse.to_dense(), rows, levels)
-    elif column.dtype.kind in "fiu":
+    elif column.dtype.name.startswith("dictionary"):
+        cells = column.to_numpy(object, copy=True, na_value=None)
+        cells[rows] = levels
+        return type(column.array)(dictionary_array(column.array.__arrow_array__(), cells.tolist()))
+    elif column.dtype.kind in "fiu" or _is_null(column.dtype):
         column = column.astype(object)
     cells = column.array.copy()
     cells[rows] = levels

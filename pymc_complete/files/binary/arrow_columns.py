@@ -53,7 +53,7 @@ def with_cells(array: Any, rows: np.ndarray, cells: np.ndarray, decimal: str) ->
         return pa.array(old.astype(float), from_pandas=True)
     old[rows] = _in_type(array.type, new, decimal)
     if pa.types.is_dictionary(array.type):
-        return dictionary_array(array.type, array.dictionary.to_pylist(), old.tolist())
+        return dictionary_array(array, old.tolist())
     return pa.array(old.tolist(), array.type)
 
 
