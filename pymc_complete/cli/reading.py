@@ -14,6 +14,7 @@ from pymc_complete.data.entries import DuplicateError, Entries
 from pymc_complete.files.feature_file import read_features
 from pymc_complete.files.grid import Grid, ReadOptions
 from pymc_complete.files.layout.fields import holds_ratings
+from pymc_complete.files.layout.numbers import WORD, NumberReader
 from pymc_complete.files.ratings import Ratings, read_pairs, read_ratings, repeated_pair
 from pymc_complete.files.reading import open_grid
 from pymc_complete.files.table import Table, read_table
@@ -45,6 +46,11 @@ def add_table_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("columns of a table (names, positions from 1 or ranges: age,5-9)")
     for flag, meaning in (("--keep", "leave these as they are"), ("--numeric", "these are measurements")):
         group.add_argument(flag, action="append", default=[], metavar="COLUMNS", help=meaning)
+
+
+def add_censored_flags(parser: argparse.ArgumentParser) -> None:
+    meaning = "one more spelling of <LOD, such as ND; may be repeated"
+    parser.add_argument("--undetected", type=_word, action="append", default=[], metavar="TEXT", help=meaning)
 
 
 def add_field_flags(parser: argparse.ArgumentParser, with_value: bool) -> None:
@@ -91,6 +97,12 @@ def _column(text: str) -> str:
     return text
 
 
+def _word(text: str) -> str:
+    if NumberReader().guess(text) != WORD:
+        raise argparse.ArgumentTypeError(f"expected a word such as ND, not a number or a gap: {text!r}")
+    return text
+
+
 def _separator(text: str) -> str:
     separator = _SEPARATORS.get(text.lower(), text)
     if not separator or set(separator) & set('"\r\n\0'):
@@ -114,12 +126,14 @@ def _encoding(text: str) -> str:
 
 
 def open_file(options: argparse.Namespace) -> AbstractContextManager[Grid]:
-    stated = {field.name: getattr(options, field.name) for field in fields(ReadOptions)}
+    stated = {one.name: getattr(options, one.name) for one in fields(ReadOptions) if one.name in options}
     return open_grid(options.file, ReadOptions(**stated))
 
 
-def table_of(grid: Grid, options: argparse.Namespace, categories: bool = False) -> Table:
-    table = read_table(grid, options.keep, options.numeric, categories)
+def table_of(
+    grid: Grid, options: argparse.Namespace, categories: bool = False, censored: bool = False
+) -> Table:
+    table = read_table(grid, options.keep, options.numeric, categories, censored)
     say(table.description)
     return table
 

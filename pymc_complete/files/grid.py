@@ -31,6 +31,7 @@ class ReadOptions:
     skip: int | None = None
     sheet: str | None = None
     missing: Sequence[str] = ()
+    undetected: Sequence[str] = ()
 
 
 class Row(NamedTuple):
@@ -129,12 +130,13 @@ class Grid(ABC):
     layout: Layout | None = None  # set by formats that leave no doubt
     kind: str | None = None  # "ratings" or "table", likewise
     text_columns: frozenset[int] = frozenset()  # those that the format says hold no measurements
+    index_columns: frozenset[int] = frozenset()  # those of them that it says label the rows
     _problems: list[FileError] | None = None  # while they are being collected
     first_index = 1  # what a table's first row and column are called when they have no labels
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self.source, self.name, self.options = source, source.name, options
-        self.numbers = NumberReader(options.missing)
+        self.numbers = NumberReader(options.missing, options.undetected)
 
     @abstractmethod
     def read(self, layout: Layout, columns: Sequence[int], numeric: int | None = None) -> Body:

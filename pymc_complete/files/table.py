@@ -15,7 +15,7 @@ from pymc_complete.files.grid import Body, Grid, Layout
 from pymc_complete.files.layout.fields import fit_command
 from pymc_complete.files.layout.gap_codes import column_readers
 from pymc_complete.files.layout.header import find_layout
-from pymc_complete.files.layout.labels import EMPTY, why_not_measured
+from pymc_complete.files.layout.labels import EMPTY, limits_are_labels, why_not_measured
 from pymc_complete.files.layout.measurements import Measurements
 from pymc_complete.files.layout.names import find_columns
 from pymc_complete.files.layout.numbers import Reading
@@ -52,9 +52,10 @@ class Table(TableCells):
         return Column(column.cells[column.codes[known][np.sort(first)]], all_codes)
 
     def without_empty_rows(self) -> Self:
-        """The table of the rows that have a measurement. The others are written back as they are."""
-        filled = ~np.isnan(self.values).all(axis=1) | (not self.measured)
-        return replace(self, rows=self.rows[filled], values=self.values[filled])
+        """The table of the rows with a measurement or a limit. The others are written back as they are."""
+        filled = (~np.isnan(self.values) | self.has_limit).any(axis=1) | (not self.measured)
+        below, above = (None if one is None else one[filled] for one in (self.below, self.above))
+        return replace(self, rows=self.rows[filled], values=self.values[filled], below=below, above=above)
 
     def write(
         self,
@@ -74,11 +75,16 @@ class Table(TableCells):
 
 
 def read_table(
-    grid: Grid, keep: Sequence[str] = (), numeric: Sequence[str] = (), categories: bool = False
+    grid: Grid,
+    keep: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+    categories: bool = False,
+    censored: bool = False,
 ) -> Table:
     """Read a table. The columns in `keep` are not measurements, and those in `numeric` are.
 
-    With `categories` to help, any number of measurements is enough.
+    With `categories` to help, any number of measurements is enough. With `censored`, a cell such as <0.5 is
+    a gap with a limit, and not a word.
     """
     grid = grid.as_table()
     layout = find_layout(grid, "table")
@@ -94,7 +100,7 @@ def read_table(
             data = data.only(data.lines < data.lines[-1])
         rows, lines = np.arange(len(data.lines)), data.lines
         check_short_rows(grid, layout, body, lines, _named_width(layout))
-        readings, kept = _sort_columns(grid, layout, data, to_keep, to_measure)
+        readings, kept = _sort_columns(grid, layout, data, to_keep, to_measure, censored)
         if len(readings) < 2 and not categories and not grid.has_problems:
             raise FileError(
                 f"{grid.describe(layout)}: a table needs two or more columns of "
@@ -112,11 +118,12 @@ def read_table(
     values, decimal = measurements.values, measurements.decimal
     forms = {j: form for j, one in readings.items() if one.notation and (form := one.notation.form(decimal))}
     table = Table(grid, layout, body, rows, list(readings), kept, values, decimal, "", forms)
+    table = replace(table, below=measurements.below, above=measurements.above)
     return replace(table, description=_describe(table, measurements.fact))
 
 
 def _sort_columns(
-    grid: Grid, layout: Layout, body: Body, to_keep: set[int], to_measure: set[int]
+    grid: Grid, layout: Layout, body: Body, to_keep: set[int], to_measure: set[int], censored: bool
 ) -> tuple[dict[int, Reading], dict[int, str]]:
     """The measurements, and the reason why each other column is kept as it is."""
     readings, readers = {}, column_readers(grid, layout)
@@ -124,8 +131,9 @@ def _sort_columns(
     kept |= dict.fromkeys(to_keep, "--keep")
     for j, column in enumerate(body.columns):
         if j not in kept:
-            reading = readers[j].read(column, any_unit=j in to_measure)
-            if j not in to_measure and (reason := why_not_measured(grid, layout, body.lines, j, reading)):
+            reading = readers[j].read(column, j in to_measure, censored)
+            judged = readers[j].read(column) if limits_are_labels(layout.name(j), reading) else reading
+            if j not in to_measure and (reason := why_not_measured(grid, layout, body.lines, j, judged)):
                 kept[j] = reason
             else:
                 readings[j] = reading
@@ -144,10 +152,12 @@ def _warn_of_empty_columns(grid: Grid, layout: Layout, measured: list[int], kept
 def _describe(table: Table, fact: str) -> str:
     grid, layout, kept = table.grid, table.layout, table.kept
     n_gaps = int((np.isnan(table.values) & ~table.uncalculated).sum())
+    n_limits = int(table.has_limit.sum())
+    with_limit = f", {n_limits:,} of them with a limit" * bool(n_limits)
     description = (
         f"{grid.describe(layout, describe_footer(grid, table.body, len(table.rows)), fact)}\n"
         f"a table of {counted(len(table.rows), 'row')} and {len(table.measured):,} columns of measurements, "
-        f"with {counted(n_gaps, 'gap')}\n"
+        f"with {counted(n_gaps, 'gap')}{with_limit}\n"
         f"measurements: {layout.all_labels(table.measured) or 'none'}"
     )
     if any(why != EMPTY for why in kept.values()):

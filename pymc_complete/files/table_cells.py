@@ -14,7 +14,11 @@ from pymc_complete.files.layout.numbers import NumberReader
 
 @dataclass(frozen=True)
 class TableCells:
-    """`values[i, k]` is row `rows[i]` of the body, in column `measured[k]`. NaN is a gap."""
+    """`values[i, k]` is row `rows[i]` of the body, in column `measured[k]`. NaN is a gap.
+
+    `below` and `above` are None, or hold the limit of each gap such as <0.5 or >200, and NaN elsewhere. An
+    unknown limit, as of <LOD, is inf in `below` and -inf in `above`.
+    """
 
     grid: Grid
     layout: Layout
@@ -26,6 +30,16 @@ class TableCells:
     decimal: str
     description: str
     forms: Mapping[int, Form] = field(default_factory=dict)  # of columns such as percentages
+    below: np.ndarray | None = None
+    above: np.ndarray | None = None
+
+    @cached_property
+    def has_limit(self) -> np.ndarray:
+        found = np.zeros(self.values.shape, bool)
+        for limits in self.below, self.above:
+            if limits is not None:
+                found |= ~np.isnan(limits)
+        return found
 
     @cached_property
     def readers(self) -> list[NumberReader]:

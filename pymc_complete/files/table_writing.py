@@ -58,7 +58,7 @@ def _converted(
     columns, lost = {j: table.body.columns[j].to_array() for j in table.kept}, []
     for k, j in enumerate(table.measured):
         reading = table.readers[j].read(table.body.columns[j], any_unit=True)
-        columns[j], words = _measured_cells(name, reading, table.decimal)
+        columns[j], words = _measured_cells(name, reading, table.decimal, table.rows[where[:, k]])
         form = table.forms.get(j) if _keeps_spelling(name, reading) else None
         columns[j][table.rows[where[:, k]]] = _spelt(form, values[:, k], where[:, k])[where[:, k]]
         lost += words
@@ -74,7 +74,9 @@ def _keeps_spelling(name: str, reading: Reading) -> bool:
     return is_text(name) or (reading.notation is not None and suffix_of(name) not in MATRIX_SUFFIXES)
 
 
-def _measured_cells(name: str, reading: Reading, decimal: str) -> tuple[np.ndarray, list[str]]:
+def _measured_cells(
+    name: str, reading: Reading, decimal: str, replaced: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
     """A column of measurements for the file `name`, in an array that takes fills; and the words it loses."""
     cells = reading.column.to_array()
     if cells.dtype.kind == "f":
@@ -82,6 +84,7 @@ def _measured_cells(name: str, reading: Reading, decimal: str) -> tuple[np.ndarr
     if _keeps_spelling(name, reading):
         return cells.astype(object), []
     numbers = reading.with_mark(decimal)
+    numbers[replaced] = np.nan
     is_word = numbers == WORD
     if suffix_of(name) in SHEET_SUFFIXES:
         is_typed = np.array([not isinstance(cell, str) for cell in cells.tolist()])

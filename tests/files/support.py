@@ -105,6 +105,11 @@ def saved(folder, content, name="data.csv"):
     return file
 
 
+def with_column(tmp_path, cells, separator=","):
+    rows = [[f"r{n}", 3 * n % 7, 5 * n % 3, cell] for n, cell in enumerate(cells)]
+    return saved(tmp_path, as_csv([["name", "x", "y", "z"], *rows], separator))
+
+
 def outcome_of(read, file, options):
     try:
         with open_grid(str(file), ReadOptions(**options)) as grid:
@@ -118,7 +123,8 @@ def essence(outcome):
         return str(outcome)
     if isinstance(outcome, Table):
         cells = [column.to_array().tolist() for column in outcome.body.columns]
-        return outcome.description, outcome.body.lines.tolist(), cells, outcome.values.tobytes()
+        arrays = [one.tobytes() for one in (outcome.values, outcome.below, outcome.above) if one is not None]
+        return outcome.description, outcome.body.lines.tolist(), cells, arrays
     ids = outcome.rows.to_array().tolist(), outcome.cols.to_array().tolist()
     return outcome.description, outcome.lines.tolist(), ids, np.array(getattr(outcome, "values", 0)).tobytes()
 
@@ -139,8 +145,8 @@ def read_both_ways(read, file, options):
     return outcome
 
 
-def table_in(file, keep=(), numeric=(), **options):
-    return read_both_ways(lambda grid: read_table(grid, keep, numeric), file, options)
+def table_in(file, keep=(), numeric=(), censored=False, **options):
+    return read_both_ways(lambda grid: read_table(grid, keep, numeric, censored=censored), file, options)
 
 
 def triples_in(file, *fields, **options):

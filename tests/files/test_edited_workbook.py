@@ -241,10 +241,11 @@ def test_a_calculated_zero_is_a_zero(other, calculation):
     assert cells == [[0, 0], [2, other]]
 
 
-def test_columns_are_derived_from_gaps_or_are_uncalculated():
+@pytest.mark.parametrize("gap", [None, '<c t="inlineStr"><is><t>&lt;1</t></is></c>'], ids=["blank", "limit"])
+def test_columns_are_derived_from_gaps_or_are_uncalculated(gap):
     def row(i):
         formulas = [(f"SUM(A{i}:B{i})", 3), (f"C{i}/2", 1.5), (f"B{i}*2", 4), (f"other!A{i}", 1), ("1+1", "")]
-        return [1 if i > 1 else None, 2, *formulas, ("A1", 0) if i == 1 else 7]
+        return [1 if i > 1 else gap, 2, *formulas, ("A1", 0) if i == 1 else 7]
 
     assert grid_of(book_of([row(1), row(2), row(3)])).derived_columns(Layout(8)) == {2, 3, 6}
 

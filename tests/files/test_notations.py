@@ -7,12 +7,7 @@ from numpy.testing import assert_array_equal
 
 from pymc_complete.files.errors import FileError, FileWarning
 from pymc_complete.files.text.escaping import escaped
-from tests.files.support import as_csv, saved, table_in, triples_in
-
-
-def with_column(tmp_path, cells, separator=","):
-    rows = [[f"r{n}", 3 * n % 7, 5 * n % 3, cell] for n, cell in enumerate(cells)]
-    return saved(tmp_path, as_csv([["name", "x", "y", "z"], *rows], separator))
+from tests.files.support import as_csv, saved, table_in, triples_in, with_column
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,7 @@ class ParquetGrid(Grid):
                 columns.append(list(self._range[: len(batch)]))
             self.head = [Row(line, cells) for line, cells in enumerate(zip(*columns, strict=True), 1)]
         self.layout = Layout(len(names), names=[trimmed(name) for name in names])
+        self.index_columns = frozenset(j for j, name in enumerate(names) if name in index)
         self.text_columns = frozenset(range(len(names))) - {
             j for j, field in enumerate(schema) if field.name not in index and holds_numbers(field.type)
         }

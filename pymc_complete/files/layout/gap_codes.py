@@ -24,11 +24,11 @@ def column_readers(grid: Grid, layout: Layout, quiet: bool = False) -> list[Numb
             for j in find_columns(layout, [columns], "--missing") if columns and code else ():
                 codes[j].append(code)
         except FileError as error:
-            if not quiet:
+            if not quiet and not grid.numbers.limit(stated):
                 warn(f"{error}. So only cells that say {stated} are taken as gaps")
     readers = [grid.numbers] * layout.width
     for j, own in codes.items():
-        readers[j] = NumberReader([*grid.options.missing, *own])
+        readers[j] = NumberReader([*grid.options.missing, *own], grid.options.undetected)
     return readers
 
 

@@ -1,6 +1,6 @@
 """Tell the title and the header from the data."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container, Sequence
 from math import isfinite
 
@@ -41,8 +41,11 @@ class _Head:
 
         body = slice(max(len(self.rows) // 3, min(1, len(self.rows) - 1)), None)
         self._read_amounts(body)
+        self.is_limit = self._read_limits()
         is_number, is_word = np.isfinite(self.values), self.values == WORD
-        self.numeric = is_number[body].sum(axis=0) >= np.maximum(is_word[body].sum(axis=0), 1)
+        n_words = (is_word & ~self.is_limit)[body].sum(axis=0)
+        has_values = (is_number | self.is_limit)[body].any(axis=0)
+        self.numeric = has_values & (is_number[body].sum(axis=0) >= n_words)
         self.n_numbers = is_number[:, self.numeric].sum(axis=1)
         self.n_words = is_word[:, self.numeric].sum(axis=1)
         self.n_filled = [sum(map(bool, texts)) for texts in self.texts]
@@ -57,6 +60,30 @@ class _Head:
         found = np.isfinite(amounts) & (self.values == WORD)
         columns = found[body].any(axis=0)
         self.values[:, columns] = amounts[:, columns]
+
+    def _read_limits(self) -> np.ndarray:
+        """Which cells of a table are like <5. One may be a name, unless it recurs in its column."""
+        found, numbers = np.zeros(self.values.shape, bool), self.grid.numbers
+        places = defaultdict(list)
+        for i, j in np.argwhere(self.values == WORD).tolist() if self.kind == "table" else ():
+            places[j, self.texts[i][j]].append(i)
+        for (j, text), rows in places.items():
+            if numbers.is_limit(text):
+                found[rows, j] = True
+                if len(rows) > 1:
+                    self.values[rows, j] = np.nan
+        return found
+
+    def _has_limits_for_words(self, i: int) -> bool:
+        return bool(self.n_words[i] and self.is_limit[i, self.numeric & (self.values[i] == WORD)].all())
+
+    def _may_be_data(self, i: int) -> bool:
+        """Whether a header of limits is in doubt. <18 and >=18 alone, above plain numbers, are names."""
+        if not (self._has_limits_for_words(i) and self._has_words_for_names(i)):
+            return False
+        columns = np.flatnonzero(self.is_limit[i] & self.numeric)
+        all_have_digits = all(any(map(str.isdigit, self.texts[i][j])) for j in columns)
+        return bool(self.n_numbers[i] or self.is_limit[i + 1 :, columns].any() or not all_have_digits)
 
     def _texts(self, row: Row) -> list[str]:
         texts = [trimmed(cell) for cell in row.cells]
@@ -77,6 +104,8 @@ class _Head:
             header = first
         if header is None:
             return Layout(self.width, self.rows[first].line, above=self.rows[:first])
+        if options.header is None and self._may_be_data(header):
+            raise self._ambiguous(header, int(np.argmax(self.is_limit[header] & self.numeric)))
 
         start = header + 1 + self._is_units(header + 1)
         while start < len(self.rows) and is_comment(self.rows[start].cells) and self._is_title(start):
@@ -103,7 +132,7 @@ class _Head:
         if is_comment(row.cells) and any(map(_names_fields, self.texts[i + 1 : i + 2])):
             return True
         opening = next(filter(None, texts), "")
-        if self.grid.numbers.guess(opening) != WORD or opening in self.known_ids:
+        if self.grid.numbers.guess(opening) != WORD or opening in self.known_ids or self.is_limit[i, 0]:
             return False
         set_apart = self.rows[i + 1].line > row.line + 1 if i + 1 < len(self.rows) else False
         if len(texts) != self.width:
@@ -129,9 +158,11 @@ class _Head:
 
     def _header_of_words(self) -> int | None:
         """The fullest row of words above the first full row of numbers."""
-        candidates = {}
+        candidates: dict[int, tuple[int, ...]] = {}
         for i, row in enumerate(self.rows[:_LONGEST_TITLE]):
             texts, filled = self.texts[i], self.n_filled[i]
+            if self._has_limits_for_words(i) and any(full for full, *_ in candidates.values()):
+                break
             if self._has_words_for_names(i) and 2 * filled > self.n_used - 1 and filled > 1:
                 corner = len(texts) == self.width - 1 or not "".join(texts[: self.left + 1])
                 full = len(texts) >= self.width - 1 and filled + corner >= self.n_used
@@ -235,7 +266,7 @@ class _Head:
         """Whether the row under a table's header gives units: words over numbers, and no label."""
         if self.kind != "table" or i + 1 >= len(self.rows) or self.n_numbers[i]:
             return False
-        return bool(self.n_words[i] > 1 and self.n_words[i] == self.n_filled[i])
+        return bool(1 < self.n_words[i] == self.n_filled[i]) and not self._has_limits_for_words(i)
 
     def _lacks_corner(self, header: int) -> bool:
         """Whether the header has no field above the row labels, as R's write.table leaves it."""

@@ -15,6 +15,22 @@ EMPTY = "empty"
 _CODE = re.compile(r"\s*(0\d+|\d{17,})\s*")
 _LETTERED_CODE = re.compile(r"(?=.*\d)(?=.*[^\W\d_]|\d+(-\d+)+$)(?![\d.,]+ ?[a-z]+$)[^\W_][\w ./#-]*")
 _LIST = re.compile(r"[\[({]?[+-]?\d[\d.eE+-]*(?:(?: *[;|,/] *| +)[+-]?\d[\d.eE+-]*)+;?[\])}]?|\[[\d.]*\]")
+_BAND = re.compile(r"\d\W?\s*(?:[-\u2013\u2014]|to)\s*\W?\d|\d\+$")
+
+
+def limits_are_labels(name: str, reading: Reading) -> bool:
+    """Whether a column's cells such as <18 name classes, going by the others."""
+    if reading.sides is None:
+        return False
+    values = np.minimum(reading.point, reading.comma)
+    is_value = np.isfinite(values)
+    is_value[list(reading.notation.amounts) if reading.notation else []] = True
+    words = {text_of(cell).strip() for cell in reading.column.cells[(values == WORD) & ~is_value]}
+    if is_id_name(name) or is_date_name(name) or len(words) > 2 or any(map(_BAND.search, words)):
+        return True
+    if is_value[reading.sides == 0].any():
+        return False
+    return bool((values == WORD).any()) or reading.sides.min() < 0 < reading.sides.max()
 
 
 def why_not_measured(grid: Grid, layout: Layout, lines: np.ndarray, j: int, reading: Reading) -> str | None:
@@ -24,7 +40,7 @@ def why_not_measured(grid: Grid, layout: Layout, lines: np.ndarray, j: int, read
     """
     values, name, column = reading.with_any_mark(), layout.name(j), reading.column
     is_word, has_gaps = values == WORD, bool(np.isnan(values).any())
-    numbers = values[np.isfinite(values)]
+    numbers, sides = values[np.isfinite(values)], reading.row_sides()[np.isfinite(values)]
 
     def undecided(row: int, problem: str) -> str:
         advice = f"Give --numeric {layout.argument(j)} to fill it, or --keep {layout.argument(j)}"
@@ -33,13 +49,12 @@ def why_not_measured(grid: Grid, layout: Layout, lines: np.ndarray, j: int, read
 
     if not is_word.any() and not numbers.size:
         return EMPTY
-    if (
-        reading.notation
-        and reading.notation.kind in (PERCENTAGES, CURRENCY)
-        and is_word.sum() <= numbers.size
-    ):
+    is_amounts = reading.notation and reading.notation.kind in (PERCENTAGES, CURRENCY)
+    has_limits = reading.sides is not None and j not in grid.index_columns
+    if (is_amounts and is_word.sum() <= numbers.size) or (has_limits and not is_word.any()):
         may_label_rows = (j == 0 or j in grid.text_columns) and len(numbers) == len(values) > 4
-        return "looks like labels" if may_label_rows and (np.diff(numbers) > 0).all() else None
+        rises = (np.diff(numbers) > 0) | ((np.diff(numbers) == 0) & (np.diff(sides) > 0))  # <1, 1, 2, >2
+        return "looks like labels" if may_label_rows and rises.all() else None
     if j in grid.text_columns:
         return "not stored as measurements"
     whole = bool(numbers.size) and not (numbers % 1).any()

@@ -9,6 +9,7 @@ import numpy as np
 from pymc_complete.files.cells import text_of
 from pymc_complete.files.errors import FileError, quoted
 from pymc_complete.files.grid import Grid, Layout
+from pymc_complete.files.layout.censored import ABOVE, BELOW
 from pymc_complete.files.layout.gap_codes import warn_of_codes
 from pymc_complete.files.layout.notations import without_flag
 from pymc_complete.files.layout.numbers import WORD, Reading
@@ -18,7 +19,10 @@ _MOST_SPELLINGS = 10  # of a gap: more words than these in a column mean somethi
 
 
 class Measurements:
-    """The numeric columns of a grid, keyed by position. `values` has one column for each."""
+    """The numeric columns of a grid, keyed by position. `values` has one column for each.
+
+    A cell that gives a limit is a gap there, and has its limit in `below` or `above`.
+    """
 
     def __init__(
         self,
@@ -39,11 +43,21 @@ class Measurements:
         columns = [reading.with_mark(self.decimal) for reading in readings.values()]
         self.values = np.column_stack(columns) if columns else np.empty((len(lines), 0))
         words = self.values == WORD
+        self.below, self.above = (self._take_limits(list(readings.values()), side) for side in (BELOW, ABOVE))
         if words.any():
             self._report_words(list(readings), words, remedy)
             self.values[words] = np.nan
         elif not grid.has_problems:
             warn_of_codes(grid, layout, list(readings), self.values)
+
+    def _take_limits(self, readings: list[Reading], side: int) -> np.ndarray | None:
+        if not any(one.sides is not None and side in one.sides for one in readings):
+            return None
+        where = np.column_stack([one.row_sides() == side for one in readings])
+        limits = np.where(where, self.values, np.nan)
+        limits[where & np.isnan(limits)] = -side * np.inf
+        self.values[where] = np.nan
+        return limits
 
     @property
     def fact(self) -> str:
@@ -117,7 +131,7 @@ class Measurements:
         if reading.with_any_mark()[row] != WORD:
             problem = f"is not a number with a decimal {_MARKS[self.decimal]}"
             return problem, "Use one decimal mark throughout, or give --decimal, or "
-        if self._grid.numbers.is_number(cell):
+        if self._grid.numbers.is_number(cell) or reading.row_sides()[row]:
             unit = f"in {reading.notation.unit!r}" if reading.notation else "a plain number"
             return f"is not {unit}, as others there are", "Use one unit throughout, or give "
         advice = "Correct it, or give "

@@ -17,10 +17,10 @@ _COLUMNS_TO_SUM = 50
 
 def count_data_rows(grid: Grid, body: Body) -> int:
     """The number of rows above any totals and footnotes."""
-    lines, count = body.lines, len(body.lines)
+    lines, count, numbers = body.lines, len(body.lines), grid.numbers
     for row in range(len(lines) - 1, max(len(lines) - 20, 0), -1):
         texts = [text for column in body.columns if (text := trimmed(column[row]))]
-        if not texts or grid.layout or grid.numbers.is_number(texts[0]) or grid.numbers.is_gap(texts[0]):
+        if not texts or grid.layout or numbers.is_number(texts[0]) or numbers.is_gap_or_limit(texts[0]):
             break
         is_set_apart = lines[row] > lines[row - 1] + 1 and lines[row - 1] == lines[max(row - 2, 0)] + 1
         is_note = len(texts) == 1 and (is_set_apart or lines[row] in body.short or ": " in texts[0])
@@ -44,7 +44,8 @@ def ends_in_totals(grid: Grid, body: Body) -> bool:
 
 
 def _ends_in_total(numbers: NumberReader, column: Column, is_labelled: bool) -> bool:
-    if abs(numbers.guess_amount(column[-1])) <= 2 * abs(numbers.guess_amount(column[-2])):
+    before = 0 if numbers.is_limit(column[-2]) else numbers.guess_amount(column[-2])
+    if abs(numbers.guess_amount(column[-1])) <= 2 * abs(before):
         return False  # which spares most columns from being read twice
     values = numbers.read(column).with_any_mark()
     above, total = values[:-1][np.isfinite(values[:-1])], values[-1]

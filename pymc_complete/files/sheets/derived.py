@@ -42,7 +42,11 @@ def find_derived_columns(
         sources[j] = {k for span in spans for k in span[: layout.width] if k != j and k < layout.width}
 
     rows = set().union(*(rows_of[j] for j in sources))
-    unsure = {k for k in set().union(*sources.values()) if any(readers[k].is_gap(cells[i][k]) for i in rows)}
+    unsure = {
+        k
+        for k in set().union(*sources.values())
+        if any(readers[k].is_gap_or_limit(cells[i][k]) for i in rows)
+    }
     while more := {j for j, used in sources.items() if j not in derived and not used.isdisjoint(unsure)}:
         derived |= more
         unsure = more

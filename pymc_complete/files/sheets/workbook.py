@@ -110,7 +110,7 @@ class WorkbookGrid(Grid):
         gaps = [
             (i, j)
             for i, j in self._formulas.cells
-            if j in changes.get(i, ()) and self.numbers.is_gap(self._cells[i][j])
+            if j in changes.get(i, ()) and self.numbers.is_gap_or_limit(self._cells[i][j])
         ]
         if gaps:
             notes.insert(0, f"a formula that gave a gap is replaced, in {_addresses(sorted(gaps))}")

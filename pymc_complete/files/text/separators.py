@@ -23,15 +23,15 @@ def find_separator(lines: Sequence[str], numbers: NumberReader) -> str | None:
     others = [separator for separator in fitting if separator != SPACES]
     if others and SPACES in fitting:  # spaces inside the fields, unless the others are decimal commas
         with_comma = (cell for row in even[SPACES] for cell in row if "," in cell)
-        if others != [","] or not all(map(numbers.is_number, with_comma)):
+        if others != [","] or not all(map(numbers.is_number_or_limit, with_comma)):
             fitting = others
     cells = (cell for each in others if each != "," for row in even[each] for cell in row)
-    if "," in fitting and any("," in cell and numbers.is_number(cell) for cell in cells):
+    if "," in fitting and any("," in cell and numbers.is_number_or_limit(cell) for cell in cells):
         fitting.remove(",")  # it is the decimal mark
 
     def score(separator: str) -> tuple[float, float]:
         rows = even[separator][-20:]
-        return sum(numbers.is_number(cell) for row in rows for cell in row) / len(rows), shares[separator]
+        return sum(sum(map(numbers.is_number_or_limit, row)) for row in rows) / len(rows), shares[separator]
 
     return max(fitting, key=score, default=None)
 
