@@ -74,7 +74,7 @@ def as_vector(given: Any) -> Any:
     return given
 
 
-def converted(X: Any, library: str, fitted: Sequence[Any]) -> Any:
+def converted(X: Any, library: str, fitted: Sequence[Any] = ()) -> Any:
     """Another library's table as a DataFrame of "pandas" or "polars". Arrays and pandas' stay as they are."""
     if is_pandas(X) or _is(X, library, "DataFrame") or not isinstance(frame := as_features(X, fitted), Frame):
         return X
