@@ -35,6 +35,7 @@ nav:
       - The model: docs/model.md
       - Side features: docs/features.md
       - Filling a table: docs/tables.md
+      - Pool, PCA and plots: docs/analysis.md
       - Command line: docs/command-line.md
       - Files: docs/files.md
       - Cluster: docs/distributed.md

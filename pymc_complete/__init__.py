@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 from pymc_complete import _moved
 from pymc_complete._utils.warn import DataWarning
 from pymc_complete.data.entries import Entries
+from pymc_complete.impute.pca import pca
+from pymc_complete.impute.plot import plot_fill
+from pymc_complete.impute.pooling import pool
 from pymc_complete.impute.tables import complete
 from pymc_complete.model.fitting import fit
 from pymc_complete.model.result import Model, load
@@ -29,6 +32,9 @@ __all__ = [
     "complete",
     "fit",
     "load",
+    "pca",
+    "plot_fill",
+    "pool",
 ]
 
 

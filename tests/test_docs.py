@@ -26,7 +26,7 @@ BLOCK = re.compile(
 )
 FIGURE = re.compile(r"(-?\d+\.\d+|\d+(?=%))")
 PUBLIC_MODULES = ["", ".solvers", ".datasets", ".kernels", ".distributed"]
-WITH_EXAMPLES = ["fit", "complete", "load", "Entries", "LowRankImputer", "Bayes", "ScaledSGD"]
+WITH_EXAMPLES = ["fit", "complete", "pool", "pca", "load", "Entries", "LowRankImputer", "Bayes", "ScaledSGD"]
 WITH_EXAMPLES += [f"Model.{method}" for method in ("predict", "recommend", "fold_in", "update")]
 
 
