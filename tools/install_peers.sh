@@ -1,6 +1,7 @@
 #!/bin/sh
 # Make an environment for the benchmarks, with this checkout and each peer at its fastest:
 #   tools/install_peers.sh [FOLDER]    (default: .venv-peers; needs x86-64 with AVX, and GCC)
+# `python -m tools.tables draws` also compares with R's mice, if that is there: apt-get install r-cran-mice
 set -eu
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 folder=${1:-$checkout/.venv-peers}

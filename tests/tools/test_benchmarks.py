@@ -100,12 +100,12 @@ def test_a_foreign_file_is_refused(command, text, tmp_path, capsys):
 
 @pytest.mark.slow
 def test_the_studies_of_tables_run(capsys):
-    arguments = ["fifth", "stated", "draws", "--quick", "--tables", "sklearn/wine", "--peers", "KNNImputer"]
+    arguments = ["fifth", "stated", "--quick", "--tables", "sklearn/wine", "--peers", "KNNImputer"]
     assert tables.main(arguments) == 0
     shown = capsys.readouterr().out
     ours, low_rank, neighbours = map(float, re.search(r"geometric mean (.*)", shown)[1].split("|")[1:4])
     assert 0.5 < ours < min(low_rank, neighbours) < 1
-    assert "| blocks | 1 of 1 |" in shown and "| 1000 x 4 |" in shown
+    assert "| blocks | 1 of 1 |" in shown
 
 
 @pytest.mark.slow

@@ -72,6 +72,11 @@ def dependent(truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return gaps
 
 
+def by_outcome(outcome: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Two fifths of a column, likelier where the outcome, whose mean is 0, is high."""
+    return rng.random(len(outcome)) < 1 / (1 + np.exp(0.5 - 1.5 * outcome / outcome.std()))
+
+
 def blocks(truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Three rows in ten lose the first 60% of their columns."""
     n, p = truth.shape
@@ -80,6 +85,13 @@ def blocks(truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def empty_rows(truth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.broadcast_to(rng.random((len(truth), 1)) < 0.15, truth.shape)
+
+
+def regression(n: int, others: int, rng: np.random.Generator) -> np.ndarray:
+    """A generated table: an outcome, a regressor of slope 1, and others."""
+    rest = rng.standard_normal((n, others))
+    regressor = rng.standard_normal(n) + 0.4 * rest[:, :2].sum(axis=1)
+    return np.c_[regressor + 0.5 * rest[:, :2].sum(axis=1) + rng.standard_normal(n), regressor, rest]
 
 
 def clustered(n: int, p: int, rng: np.random.Generator) -> np.ndarray:

@@ -26,6 +26,7 @@ class Setting(NamedTuple):
     threads: int
     seed: int
     scale: float = 1.0  # Of the generated studies' sizes.
+    simulations: int = 100  # Of each scenario of the draws.
 
 
 def _with_gaps(name: str, pattern: Pattern, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -129,49 +130,21 @@ def stated_error(setting: Setting) -> str:
 
 def rubin_interval(tables: Sequence[np.ndarray]) -> tuple[float, float]:
     """The slope of column 0 on column 1, given the others, and half of its 95% interval by Rubin's rules."""
-    slopes, variances, count = [], [], len(tables)
+    slopes, variances = [], []
     for table in tables:
         design = np.c_[table[:, 1:], np.ones(len(table))]
         coefficients, squares = np.linalg.lstsq(design, table[:, 0], rcond=None)[:2]
         slopes.append(coefficients[0])
         variances.append(squares[0] / (len(table) - design.shape[1]) * np.linalg.inv(design.T @ design)[0, 0])
-    within, between = np.mean(variances), (1 + 1 / count) * np.var(slopes, ddof=1)
-    dof = (count - 1) * (1 + within / between) ** 2
-    return float(np.mean(slopes)), float(stats.t.ppf(0.975, dof) * np.sqrt(within + between))
+    pooled = mc.pool(slopes, variances, dof=len(design) - design.shape[1])
+    return pooled.estimate, pooled.high - pooled.estimate
 
 
 def regression_table(n: int, others: int, rng: np.random.Generator) -> np.ndarray:
     """An outcome, a regressor of slope 1 whose chance of a gap grows with the outcome, and others."""
-    rest = rng.standard_normal((n, others))
-    regressor = rng.standard_normal(n) + 0.4 * rest[:, :2].sum(axis=1)
-    outcome = regressor + 0.5 * rest[:, :2].sum(axis=1) + rng.standard_normal(n)
-    regressor[rng.random(n) < 1 / (1 + np.exp(0.5 - 1.5 * outcome / outcome.std()))] = np.nan
-    return np.c_[outcome, regressor, rest]
-
-
-def draws(setting: Setting) -> str:
-    """How often the slope's interval from 20 draws holds the truth. Two fifths of the regressor are gaps."""
-    rows, rng = [], np.random.default_rng(setting.seed)
-    for n, others in (100, 1), (300, 0), (300, 8), (1000, 2):
-        intervals = [
-            rubin_interval(
-                mc.complete(
-                    regression_table(n, others, rng), draws=20, random_state=k, n_threads=setting.threads
-                )
-            )
-            for k in range(max(2, round(200 * setting.scale)))
-        ]
-        slopes, halves = np.transpose(intervals)
-        rows.append(
-            {
-                "table": f"{n} x {others + 2}",
-                "slope": slopes.mean(),
-                "held": np.mean(abs(slopes - 1) <= halves),
-            }
-        )
-    return markdown(
-        rows, [("table", "table", ""), ("slope", "mean slope", ".3f"), ("held", "in 95% interval", ".1%")], 1
-    )
+    table = table_data.regression(n, others, rng)
+    table[table_data.by_outcome(table[:, 0], rng), 1] = np.nan
+    return table
 
 
 def size(setting: Setting) -> str:
