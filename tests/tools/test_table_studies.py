@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -11,6 +12,7 @@ from tools.peers import mice
 from tools.peers.substitutes import substituted
 from tools.tables import __main__ as tables
 from tools.tables import draws, limits, scenarios
+from tools.tables.studies import Setting
 
 
 def test_a_whole_samples_intervals_are_the_usual_ones():
@@ -73,3 +75,17 @@ def test_the_study_of_pca_runs(capsys):
     assert tables.main(["pca", "--quick", "--tables", "sklearn/wine"]) == 0
     filled, ours = map(float, re.search(r"mean size (.*)", capsys.readouterr().out)[1].split("|")[2:4])
     assert ours < 2 < filled
+
+
+def test_the_study_of_limits_tells_complete_of_them(monkeypatch, tmp_path):
+    def complete(table, below=None, **options):
+        return np.where(np.isnan(table), below if np.ndim(below) else 99, table), np.ones_like(table)
+
+    pd.DataFrame(np.random.default_rng(0).lognormal(size=(120, 13))).to_csv(tmp_path / "peptides.csv.gz")
+    monkeypatch.setenv("PYMC_COMPLETE_DATA", str(tmp_path))
+    monkeypatch.setattr(limits.mc, "complete", complete)
+    shown = limits.study(Setting([], [], 1, 0, 0.01))
+    for way in "rows", "columns":
+        assert re.search(rf"as {way}, hard \| below=limits( \S+ \S+){{3}} \| 0% ", shown)
+        assert re.search(rf"as {way}, hard \| complete( \S+ \S+){{3}} \| 100% ", shown)
+        assert f'as {way}, soft | below="auto"' in shown and "soft | below=limits" not in shown
