@@ -112,7 +112,9 @@ def _decomposed(
 def _labelled(table: Frame, places: list[int], scores: np.ndarray, loadings: np.ndarray) -> tuple[Any, Any]:
     """Scores of the table's own type. Loadings need an index, which only pandas has."""
     names = [f"PC{k + 1}" for k in range(scores.shape[1])]
-    labelled = table.selected(table.index_places, dict(zip(names, scores.T, strict=True)))
     if is_pandas(table.native):
-        return labelled, sys.modules["pandas"].DataFrame(loadings, table.native.columns[places], names)
-    return labelled, loadings
+        frame = sys.modules["pandas"].DataFrame
+        loadings = frame(loadings, table.native.columns[places], names)
+        if table.native.columns.nlevels > 1:  # Plain names cannot join such columns.
+            return frame(scores, table.native.index, names), loadings
+    return table.selected(table.index_places, dict(zip(names, scores.T, strict=True))), loadings

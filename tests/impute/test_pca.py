@@ -65,6 +65,7 @@ def test_pandas_gets_labels_and_only_numbers_count(categories):
     assert found.scores.index.equals(frame.index) and found.scores.columns.tolist() == ["PC1", "PC2"]
     assert found.loadings.index.tolist() == found.columns == ["a", "b", "c", "same"]
     assert (found.loadings.loc["same"] == 0).all()
+    assert mc.pca(pd.concat({"top": frame.dropna()}, axis=1), 1).scores.columns.tolist() == ["PC1"]
 
 
 @pytest.mark.parametrize(
