@@ -1,12 +1,12 @@
 """What `fill` says of the error to expect."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pymc_complete.files.errors import counted, listed
-from pymc_complete.impute.holdout.errors import Errors, expected_errors, have_like_units, unlike_rows
+from pymc_complete.impute.holdout.errors import Errors, HeldOut, have_like_units, unlike_rows
 
 _MOST_COLUMNS_LISTED = 20
 _NOTABLE_SHARE = 0.1  # Of the gaps.
@@ -17,11 +17,10 @@ def error_report(
     n_gaps: np.ndarray,
     is_category: np.ndarray,
     labels: Sequence[str],
-    fill: Callable[[np.ndarray], np.ndarray],
-    seed: int,
+    held_out: HeldOut | None,
 ) -> str:
-    """`values` lacks its wild cells too, which `n_gaps` does not count."""
-    errors = expected_errors(values, fill, seed, is_category)
+    """`values` lacks its wild cells and those with limits too, which `n_gaps` does not count."""
+    errors = held_out and held_out.errors(values, is_category)
     if errors is None:
         return "cannot tell the error to expect: too few cells are known to estimate the error"
     errors = replace(errors, n_gaps=n_gaps[errors.columns]).among(n_gaps > 0)

@@ -3,7 +3,7 @@
 import argparse
 import re
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +12,9 @@ from pymc_complete._utils.console import at_least
 from pymc_complete._utils.warn import DataWarning
 from pymc_complete.cli.fill_job import FillJob
 from pymc_complete.cli.outputs import add_output_flag, check_outputs, say, writing
-from pymc_complete.cli.reading import add_file_flags, add_table_flags, open_file, table_of
-from pymc_complete.cli.solving import add_fit_flags, fit_options, say_stopped_at_limit
+from pymc_complete.cli.plot import check_plot
+from pymc_complete.cli.reading import add_censored_flags, add_file_flags, add_table_flags, open_file, table_of
+from pymc_complete.cli.solving import AUTO, add_fit_flags, fit_options, say_stopped_at_limit
 from pymc_complete.files.cells import Column
 from pymc_complete.files.errors import counted, listed, warn
 from pymc_complete.files.layout.fields import warn_if_ratings
@@ -22,9 +23,12 @@ from pymc_complete.files.layout.names import find_columns
 from pymc_complete.files.layout.notations import UNITS
 from pymc_complete.files.table import Table
 from pymc_complete.files.writing import check_format
-from pymc_complete.impute.columns.categories import why_not_categories
+from pymc_complete.impute.columns.categories import can_group, why_not_categories
+from pymc_complete.impute.columns.censoring import LEARNED
+from pymc_complete.impute.drawing import draws
 from pymc_complete.impute.models.low_rank import LowRank
-from pymc_complete.impute.options import TableOptions
+from pymc_complete.impute.options import TableOptions, Uses
+from pymc_complete.impute.plot import fill_figure
 
 Bound = tuple[str, float, float]
 
@@ -47,6 +51,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     meaning = "limits for the fills, such as age=0:120 or gain=: for none; may be repeated"
     add("--bounds", type=_bound, action="append", default=[], metavar="COLUMNS=LOW:HIGH", help=meaning)
+    for flag, example in ("below", "lead=0.5"), ("above", "count=200"):
+        meaning = f"the gaps lie {flag} a limit, as in {example}; auto learns how; may be repeated"
+        add(f"--{flag}", type=_limit, action="append", default=[], metavar="[COLUMNS=]LIMIT", help=meaning)
+    add("--plot", metavar="FILE", help="also draw the gaps, and the fills beside the known values")
     add("--in-range", action="store_true", help="keep filled values within their column's known range")
     add(
         "--leave-empty-rows",
@@ -54,8 +62,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="do not fill rows with no known value, such as headings",
     )
     add("--same-units", action="store_true", help="do not scale each column by its own known cells")
-    add("--no-check", action="store_true", help="do not estimate the error, which takes more fits")
+    add("--no-check", action="store_true", help="do not estimate the error")
     add_table_flags(parser)
+    add_censored_flags(parser)
     add_file_flags(parser)
     add_fit_flags(parser, for_table=True)
 
@@ -72,61 +81,80 @@ def _bound(text: str) -> Bound:
     return bound
 
 
+def _limit(text: str) -> tuple[str, float]:
+    columns, _, limit = text.rpartition("=")
+    with suppress(ValueError):
+        if limit == "auto" or np.isfinite(float(limit)):
+            return columns, LEARNED if limit == "auto" else float(limit)
+    raise argparse.ArgumentTypeError(
+        f"expected a number or auto, after COLUMNS= if not for all, not {text!r}"
+    )
+
+
 def run(options: argparse.Namespace) -> None:
     names = _output_names(options)
-    check_outputs([*names, options.std], [options.file])
+    check_outputs([*names, options.std, options.plot], [options.file])
+    if options.plot:
+        check_plot(options.plot)
     for name in filter(None, [*names, options.std]):
         check_format(name)
     if (options.std or options.draws) and not options.solver.solver._gives_std:
         flag = "--std" if options.std else "--draws"
         raise ValueError(f"{flag} needs the solver bayes or auto: the others give no standard deviation")
     settings = TableOptions(standardize=not options.same_units, options=fit_options(options, options.solver))
+    if options.solver.text == AUTO and not settings.is_auto:
+        say("--rank, --max-iter and --same-units turn the average off: the low-rank model fills alone")
+        settings = replace(settings, options={**settings.options, "solver": "bayes"})
     checked = settings.checked()
 
     with open_file(options) as grid, ExitStack() as outputs:
-        table = table_of(grid, options, options.categories)
+        table = table_of(grid, options, options.categories, censored=True)
         if not (options.keep or options.numeric):
             warn_if_ratings(table.grid, table.layout)
         if options.leave_empty_rows:
             table = table.without_empty_rows()
-        job = FillJob(table, _categories(table, options.categories), options.in_range)
+        limits = (_limits(table, getattr(options, flag), f"--{flag}") for flag in ("below", "above"))
+        job = FillJob(table, *_categories(table, options.categories), *limits)
         if len(job.columns) < 2:
             raise ValueError(f"{grid.name} needs two or more columns of measurements or categories")
         settings = replace(settings, bounds=_bounds(table, options.bounds))
-        filled, stds, bounds = iter([job.values] * len(names)), np.zeros_like(job.values), None
+        filled, stds, model = iter([job.values] * len(names)), np.zeros_like(job.values), None
         if job.gaps.any():
-            _name_empty_rows(table, job.gaps)
-            model = job.fit(job.values, settings)
-            bounds = model.bounds
+            _name_empty_rows(table, job.gaps & ~job.observed.censored)
+            uses = Uses(fills=not options.draws, draws=bool(options.draws), errors=not options.no_check)
+            model, held_out = job.fit(settings, uses, options.in_range)
             job.advise_on_wild_values(model)
             say(f"model: {model.describe()}")
             if isinstance(model.engine, LowRank) and model.engine.model.stop_reason == "max_iter":
                 say_stopped_at_limit("the fit")
             if options.draws:
-                filled = model.draws(job.values, options.draws, checked)
+                filled = draws(model, job.observed, options.draws, checked)
             else:
                 best, spread = model.fill(
-                    job.values,
+                    job.observed,
                     checked.threads,
                     with_std=bool(options.std),
                     fitted=True,
                     progress=checked.progress,
                 )
                 filled, stds = iter([best]), stds if spread is None else spread
+        shown = []
         for name, values in zip(names, filled, strict=True):
+            shown += [values] * bool(options.plot)
             path = outputs.enter_context(writing(name))
-            fills, gaps = job.tidy(values, bounds), np.isnan(table.values)
+            fills, gaps = job.tidy(values, model), np.isnan(table.values)
             table.write(path, name, fills, gaps, job.texts(values), options.escape_formulas)
         if options.std:
             path, everywhere = outputs.enter_context(writing(options.std)), np.ones(table.values.shape, bool)
             table.write(path, options.std, job.tidy(stds), everywhere, escape=options.escape_formulas)
+        if options.plot:
+            levels = {job.width + k: list(one.cells) for k, one in enumerate(job.categories.values())}
+            figure = fill_figure(job.values, shown, job.labels().tolist(), levels)
+            figure.savefig(outputs.enter_context(writing(options.plot)) or "", dpi=110)
     where = f", in each of {listed(names, 2)}" if options.draws else ""
     say(f"filled {counted(int(job.gaps.sum()), 'cell')} of {job.gaps.size:,}{where}")
-    if job.gaps.any() and not options.no_check:
-        try:
-            say(job.error_report(model.fences.set_aside(job.values), settings, options.seed))
-        except (ValueError, FloatingPointError) as error:  # the result is written, and stands
-            warn(f"the error could not be estimated: {error}")
+    if model and not options.no_check:
+        say(job.error_report(model, held_out))
 
 
 def _output_names(options: argparse.Namespace) -> list[str]:
@@ -142,19 +170,33 @@ def _output_names(options: argparse.Namespace) -> list[str]:
     return [f"{stem}-{k:0{digits}}{suffix}" for k in range(1, options.draws + 1)]
 
 
+def _measured(table: Table, columns: str, flag: str) -> list[int]:
+    """Their places among the measurements."""
+    found = list(find_columns(table.layout, [columns], flag))
+    if others := [j for j in found if j not in table.measured]:
+        raise ValueError(f"{flag} names {table.layout.label(others[0])}, which does not hold measurements")
+    return [table.measured.index(j) for j in found]
+
+
 def _bounds(table: Table, given: list[Bound]) -> dict[int, tuple[float, float]]:
-    bounds = {}
-    for columns, low, high in given:
-        for j in find_columns(table.layout, [columns], "--bounds"):
-            if j not in table.measured:
-                raise ValueError(f"--bounds names {table.layout.label(j)}, which does not hold measurements")
-            bounds[table.measured.index(j)] = low, high
-    return bounds
+    return {k: (low, high) for columns, low, high in given for k in _measured(table, columns, "--bounds")}
 
 
-def _categories(table: Table, wanted: bool) -> dict[int, Column]:
-    """The kept columns to fill as categories, if that is wanted. Says which gaps will be left."""
-    found, left = {}, {}
+def _limits(table: Table, given: list[tuple[str, float]], flag: str) -> dict[int, float]:
+    """One for all columns gives way to those that name theirs."""
+    return {
+        k: limit
+        for columns, limit in sorted(given, key=lambda one: bool(one[0]))
+        for k in (_measured(table, columns, flag) if columns else range(len(table.measured)))
+    }
+
+
+def _categories(table: Table, wanted: bool) -> tuple[dict[int, Column], dict[int, Column]]:
+    """The kept columns to fill as categories, and those that group the rows, if that is wanted.
+
+    Says which gaps will be left.
+    """
+    found, groups, left = {}, {}, {}
     for j, why in table.kept.items():
         if why in (EMPTY, "--keep"):
             continue
@@ -164,16 +206,21 @@ def _categories(table: Table, wanted: bool) -> dict[int, Column]:
         reason = why_not_categories(table.layout.name(j), len(levels.cells), n_known) if is_text else why
         if reason is None:
             found[j] = levels
-        elif n_known < len(levels.codes):
+            continue
+        if (is_text or why == "ids") and can_group(len(levels.cells), n_known):
+            groups[j] = levels
+        if n_known < len(levels.codes):
             left[j] = f"{table.layout.labels([j])} ({reason})"
     if not wanted:
         if with_gaps := [j for j, levels in found.items() if (levels.codes < 0).any()]:
             say(f"gaps are left in {table.layout.labels(with_gaps)}: --categories fills text")
-        return {}
+        return {}, {}
     say(f"categories: {table.layout.labels(list(found)) or 'none'}")
+    if groups:
+        say(f"groups, which get random effects: {table.layout.labels(list(groups))}")
     if left:
         say(f"not categories, so their gaps are left: {listed(list(left.values()), 20)}")
-    return found
+    return found, groups
 
 
 def _name_empty_rows(table: Table, gaps: np.ndarray) -> None:

@@ -7,36 +7,80 @@ import numpy as np
 from pymc_complete.cli.expected import error_report
 from pymc_complete.cli.outputs import rounded, say
 from pymc_complete.files.cells import Column, text_of
+from pymc_complete.files.errors import counted
 from pymc_complete.files.table import Table
 from pymc_complete.impute.columns.bounds import Limits
-from pymc_complete.impute.holdout.errors import spreads
+from pymc_complete.impute.columns.censoring import Censoring
+from pymc_complete.impute.holdout.errors import HeldOut, spreads
 from pymc_complete.impute.model import TableModel
-from pymc_complete.impute.options import TableOptions
-from pymc_complete.impute.training import fit_table_model
+from pymc_complete.impute.observed import Description, Observed
+from pymc_complete.impute.options import TableOptions, Uses
+from pymc_complete.impute.training import Fitted, fit_table_model
 
 _MOST_FLAGS = 10  # In one piece of advice.
 
 
 class FillJob:
-    """A table's measurements and then its categories, as one array."""
+    """A table's measurements and then its categories, as one array, to whose columns the limits refer."""
 
-    def __init__(self, table: Table, categories: dict[int, Column], in_range: bool) -> None:
-        self.table, self.categories, self.in_range = table, categories, in_range
+    def __init__(
+        self,
+        table: Table,
+        categories: dict[int, Column],
+        groups: dict[int, Column],
+        below: dict[int, float],
+        above: dict[int, float],
+    ) -> None:
+        self.table, self.categories = table, categories
         self.columns, self.width = [*table.measured, *categories], len(table.measured)
         codes = [np.where(one.codes < 0, np.nan, one.codes) for one in categories.values()]
         self.values = np.column_stack([table.values, *codes]) if codes else table.values
         self.gaps, self.is_category = np.isnan(self.values), np.arange(len(self.columns)) >= self.width
         self.gaps[:, : self.width] &= ~table.uncalculated
-
-    def fit(self, values: np.ndarray, settings: TableOptions) -> TableModel:
-        model = fit_table_model(
-            values, settings, settings.checked(), is_category=self.is_category, name_cell=self._name_cell
+        censoring = Censoring(
+            self._limits(below, table.below, np.fmin), self._limits(above, table.above, np.fmax)
         )
-        if not self.in_range:
-            return model
-        known = model.fences.set_aside(values)
-        ends = (extreme.reduce(known).clip(*model.bounds) for extreme in (np.fmin, np.fmax))
-        return replace(model, bounds=Limits(*ends))
+        own_groups = np.array([one.codes for one in groups.values()], int).reshape(-1, len(self.values)).T
+        self.observed = Observed(self.values, own_groups, censoring if censoring.has_limit.any() else None)
+
+    def _limits(self, by_column: dict[int, float], written: np.ndarray | None, last: np.ufunc) -> np.ndarray:
+        """A flag's limit is for blank cells, and for <LOD, which else lies beyond the last known value."""
+        given = np.array([[by_column.get(k, np.nan) for k in range(len(self.columns))]])
+        if self.table.below is None and self.table.above is None:
+            return given
+        limits, own = np.repeat(given, len(self.values), axis=0), given[:, : self.width]
+        limits[:, : self.width][self.table.has_limit] = np.nan
+        if written is not None:
+            unnamed = np.where(np.isfinite(own), own, last.reduce(self.table.values))
+            unnamed = np.where(
+                np.isnan(unnamed), last.reduce(np.where(np.isinf(written), np.nan, written)), unnamed
+            )
+            np.copyto(
+                limits[:, : self.width],
+                np.where(np.isinf(written), unnamed, written),
+                where=~np.isnan(written),
+            )
+        return limits
+
+    def fit(self, settings: TableOptions, uses: Uses, in_range: bool) -> Fitted:
+        about = Description(self.is_category, np.zeros_like(self.is_category), self.labels(), self._name_cell)
+        model, held_out = fit_table_model(self.observed, settings, settings.checked(), about, uses)
+        if in_range:
+            known = model.fences.set_aside(self.values)
+            low, high = (extreme.reduce(known).clip(*model.bounds) for extreme in (np.fmin, np.fmax))
+            model = replace(
+                model, bounds=Limits(np.fmax(low, model.bounds.low), np.fmin(high, model.bounds.high))
+            )
+        return Fitted(model, held_out)
+
+    def labels(self) -> np.ndarray:
+        """For warnings and pictures: the header's names if they differ, and else the columns' numbers."""
+        names = [self.table.layout.name(j) for j in self.columns]
+        return (
+            np.array(names, object)
+            if all(names) and len(set(names)) == len(names)
+            else np.add(self.columns, 1)
+        )
 
     def advise_on_wild_values(self, model: TableModel) -> None:
         """The library has named them. These are the flags that settle them."""
@@ -55,15 +99,26 @@ class FillJob:
         table = self.table
         return f"{table.grid.unit} {table.body.lines[table.rows[i]]}, {table.layout.label(self.columns[k])}"
 
-    def tidy(self, values: np.ndarray, bounds: Limits | None = None) -> np.ndarray:
-        """The measurements, rounded. Fills have `bounds` to keep, and the digits of their column's form."""
-        tidy = np.reshape(list(map(rounded, values.T, spreads(self.table.values))), (-1, len(values))).T
-        if bounds is None:
+    def tidy(self, values: np.ndarray, model: TableModel | None = None) -> np.ndarray:
+        """The measurements, rounded.
+
+        A `model`'s fills keep to its ends, have the digits of their column's form, and if positive stay so.
+        """
+        own = values[:, : self.width]
+        if not self.width:
+            return own
+        sizes = np.where(np.isnan(self.table.values).all(axis=0), spreads(own), spreads(self.table.values))
+        tidy = np.column_stack(list(map(rounded, own.T, sizes)))
+        if model is None:
             return tidy
         for k, j in enumerate(self.table.measured):
             if form := self.table.forms.get(j):
                 tidy[:, k] = tidy[:, k].round(form.digits)
-        return tidy.clip(*(ends[: self.width] for ends in bounds))
+        is_positive = (self.observed.censored | (model.least is not None and model.least > 0))[
+            :, : self.width
+        ]
+        tidy = np.where((tidy == 0) & is_positive, own, tidy)
+        return tidy.clip(*(ends[..., : self.width] for ends in model.ends(self.observed)))
 
     def texts(self, filled: np.ndarray) -> dict[int, Column]:
         """The categories that go into the gaps."""
@@ -72,9 +127,15 @@ class FillJob:
             j: Column(one.cells, own) for (j, one), own in zip(self.categories.items(), codes.T, strict=True)
         }
 
-    def error_report(self, values: np.ndarray, settings: TableOptions, seed: int) -> str:
-        def fill(hidden: np.ndarray) -> np.ndarray:
-            return self.fit(hidden, settings).fill(hidden, settings.checked().threads, fitted=True)[0]
-
-        labels = [self.table.layout.labels([j]) for j in self.columns]
-        return error_report(values, self.gaps.sum(axis=0), self.is_category, labels, fill, seed)
+    def error_report(self, model: TableModel, held_out: HeldOut | None) -> str:
+        censored, lines = self.observed.censored & self.gaps, []
+        if (n_gaps := np.sum(self.gaps & ~censored, axis=0)).any():
+            values = model.fences.set_aside(self.values)
+            names = [self.table.layout.labels([j]) for j in self.columns]
+            lines.append(error_report(values, n_gaps, self.is_category, names, held_out))
+        if censored.any():
+            cells = counted(int(censored.sum()), "cell")
+            lines.append(
+                f"no known cell can tell the error of the {cells} beyond a limit: --std gives the model's own"
+            )
+        return "\n".join(lines)

@@ -108,6 +108,8 @@ class TableTrial(Trial):
 
     def _guess(self, settings: dict[str, Any]) -> tuple[np.ndarray, int | None]:
         seen = [(settings["rank"], 0)]
+        if not TableOptions(options=settings).is_auto and settings["solver"] == "auto":
+            settings = settings | {"solver": "bayes"}
         watch = (
             None if settings["solver"] == "auto" else lambda model: seen.append((model.rank, model.n_iter))
         )

@@ -15,6 +15,13 @@ def nearest_decimal(value: float, precision: int, scale: int) -> Decimal:
     return within.quantize(Decimal(f"1e{-scale}"), context=Context(precision))
 
 
+def dictionary_order(column: Any) -> list[Any]:
+    """The levels of a chunked array, if it is an ordered dictionary; else none."""
+    if not getattr(column.type, "ordered", False):
+        return []
+    return list(dict.fromkeys(level for chunk in column.chunks for level in chunk.dictionary.to_pylist()))
+
+
 def dictionary_array(old: Any, cells: Sequence[Any]) -> Any:
     """The levels keep their order, and any new ones follow them. The indices are widened if they must be."""
     import pyarrow as pa

@@ -20,15 +20,27 @@ from pymc_complete._utils.arrays import as_floats
 from pymc_complete._utils.checks import truth_value
 from pymc_complete.data.frames import Frame, as_features, converted
 from pymc_complete.data.gaps import gaps_among
-from pymc_complete.impute.columns.bounds import checked_bounds
 from pymc_complete.impute.columns.containers import Schema
-from pymc_complete.impute.options import TableOptions
+from pymc_complete.impute.drawing import draw
+from pymc_complete.impute.job import Job
+from pymc_complete.impute.observed import Observed
+from pymc_complete.impute.options import Uses
 from pymc_complete.impute.plain_state import plain, restored
-from pymc_complete.impute.training import fit_table_model
 from pymc_complete.kernels.builds import thread_count
 from pymc_complete.solvers import Solver
 
-_FIT_OPTIONS = ("rank", "solver", "max_iter", "tol", "random_state", "n_threads")
+_OPTIONS = (
+    "rank",
+    "solver",
+    "max_iter",
+    "tol",
+    "random_state",
+    "n_threads",
+    "standardize",
+    "bounds",
+    "below",
+    "above",
+)
 _FLOATS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
 
 
@@ -46,11 +58,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     sample_posterior
         Each `transform` gives a new random draw, as `complete` does with `draws`. The imputer then keeps a
         scaled copy of training rows.
+    below, above
+        As for `complete`. With a limit for each cell, only the table that was fitted can be transformed.
 
     Attributes
     ----------
     model_ : Model or None
-        The low-rank model of the standardised columns that vary; None if none does.
+        The low-rank model of the standardised columns that vary; None if none does, or all have limits.
     n_iter_ : int
         The passes that its fit made.
 
@@ -78,6 +92,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         add_indicator: bool = False,
         keep_empty_features: bool = True,
         sample_posterior: bool = False,
+        below: Any = None,
+        above: Any = None,
     ) -> None:
         self.rank = rank
         self.solver = solver
@@ -91,6 +107,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.add_indicator = add_indicator
         self.keep_empty_features = keep_empty_features
         self.sample_posterior = sample_posterior
+        self.below = below
+        self.above = above
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the known cells of `X`. `y` is ignored."""
@@ -100,31 +118,20 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         table = self._checked(X, reset=True)
         schema = Schema.of(table, self.categories)
         schema = replace(schema, names=X.names) if isinstance(X, Frame) else schema
-        settings = TableOptions(
-            standardize=self.standardize,
-            bounds=checked_bounds(self.bounds, schema.names, schema.numeric),
-            options={name: getattr(self, name) for name in _FIT_OPTIONS},
-        )
-        if self.sample_posterior:
-            settings.check_draws()
-        array, checked = schema.read(table), settings.checked()
-        model = fit_table_model(
-            array,
-            settings,
-            checked,
-            is_category=schema.is_category,
-            labels=np.array(schema.places),
-            name_cell=partial(schema.name_cell, table),
-        )
-        gaps = schema.all_gaps(table)
-        self._schema, self._table_model = schema, model if self.sample_posterior else model.without_draws()
+        options = {name: getattr(self, name) for name in _OPTIONS}
+        job = Job(table, schema=schema, **options)
+        model = job.fit(Uses(draws=self.sample_posterior, new_rows=True), labels=np.array(schema.places))
+        assert model is not None
+        gaps, censoring = schema.all_gaps(table), job.observed.censoring
+        self._schema, self._table_model, self._censoring = schema, model, censoring
+        self._fitted_gaps = np.packbits(job.gaps) if censoring and len(censoring.has_limit) > 1 else None
         self._kept = np.flatnonzero(~gaps.all(axis=0) | self.keep_empty_features)
         self._indicated = np.flatnonzero(gaps.any(axis=0) & self.add_indicator)
-        self._rng = np.random.default_rng([checked.seed, 1]) if self.sample_posterior else None
+        self._rng = np.random.default_rng([job.checked.seed, 1]) if self.sample_posterior else None
         self.model_ = model.low_rank
         self.n_iter_ = self.model_.n_iter if self.model_ else 0
         if self.model_ and not model.has_all_rows:
-            self.model_ = self.model_.fold_in(model.scaled(array))
+            self.model_ = self.model_.fold_in(model.scaled(job.observed).table)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -137,7 +144,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         table = self._checked(as_features(X, schema.names), reset=False)
         array, threads = schema.read(table), thread_count(self.n_threads)
         model.fences.set_aside(array, partial(schema.name_cell, table))
-        filled = model.fill(array, threads)[0] if self._rng is None else model.draw(array, self._rng, threads)
+        if self._fitted_gaps is not None and not np.array_equal(
+            np.packbits(np.isnan(array)), self._fitted_gaps
+        ):
+            raise ValueError(
+                "below or above has a limit for each cell of the table that was fitted, and this is another; "
+                "for new rows, give a limit for each column"
+            )
+        rows = Observed(array, schema.read_groups(table), self._censoring)
+        filled = model.fill(rows, threads)[0] if self._rng is None else draw(model, rows, self._rng, threads)
         schema.warn_of_gaps_left(table)
         result = schema.write(table, np.isnan(array), filled)
         if len(self._kept) < self.n_features_in_ or len(self._indicated):

@@ -1,18 +1,16 @@
 """`pca`: principal components of a table with gaps."""
 
 import sys
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymc_complete._utils.blas import single_threaded_blas
 from pymc_complete._utils.checks import truth_value, whole_number
-from pymc_complete._utils.warn import DataWarning, muted
-from pymc_complete.data.frames import Frame, as_frame
+from pymc_complete.data.frames import Frame
 from pymc_complete.data.frames.pandas_frame import is_pandas
-from pymc_complete.impute.columns.containers import Schema
-from pymc_complete.impute.tables import complete
+from pymc_complete.impute.job import Job
+from pymc_complete.impute.options import Uses
 
 _MOST_DRAWS = 20
 _CELLS_TO_DRAW = 4_000_000  # A large table's own cells average the draws' noise away.
@@ -57,13 +55,9 @@ def pca(
     if "return_std" in options:
         raise TypeError("pca has no option 'return_std'")
     truth_value("standardize", standardize)
-    table = as_frame(table)
-    schema = Schema.of(table, options.get("categories", False))
-
-    def numbers(one: Any) -> np.ndarray:
-        return schema.read(as_frame(one))[:, : len(schema.numeric)].astype(float)
-
-    known = numbers(table)
+    job = Job(table, **options)
+    table, schema = job.table, job.schema
+    known = job.observed.values[:, : len(schema.numeric)]
     varies = np.fmax.reduce(known, initial=-np.inf) > np.fmin.reduce(known, initial=np.inf)
     if not varies.any():
         raise ValueError("the table has no column of numbers whose known values vary")
@@ -73,11 +67,11 @@ def pca(
             f"the table has {len(known)} rows, and {varies.sum()} columns of numbers that vary"
         )
     count = np.clip(_CELLS_TO_DRAW // known.size, 2, _MOST_DRAWS) if draws is None else draws
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "gaps are left", DataWarning)  # In columns that are left out here.
-        drawn = [numbers(one)[:, varies] for one in complete(table, draws=count, **options)]
-    with muted():
-        filled = numbers(complete(table, **options))[:, varies]
+    job.fit(Uses(draws=True))
+    filled, *drawn = (
+        one[:, np.flatnonzero(varies)].astype(float)
+        for one in (job.fill(False)[0], *job.draws(whole_number("draws", count, 1)))
+    )
 
     loadings = np.zeros((len(varies), n_components))
     with single_threaded_blas():

@@ -1,17 +1,15 @@
 """`complete`: fill the gaps in a table."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pymc_complete._utils.checks import whole_number
-from pymc_complete.data.frames import as_frame
-from pymc_complete.impute.columns.bounds import checked_bounds
-from pymc_complete.impute.columns.containers import Schema
 from pymc_complete.impute.columns.scaler import ColumnScaler
+from pymc_complete.impute.job import Job
 from pymc_complete.impute.model import TableModel
-from pymc_complete.impute.options import TableOptions
+from pymc_complete.impute.observed import Description, Observed
+from pymc_complete.impute.options import TableOptions, Uses
 from pymc_complete.impute.training import fit_table_model
 from pymc_complete.kernels.builds import thread_count
 from pymc_complete.model.result import Model
@@ -24,6 +22,8 @@ def complete(
     solver: str | Solver = "auto",
     categories: bool = False,
     bounds: Any = None,
+    below: Any = None,
+    above: Any = None,
     draws: int | None = None,
     return_std: bool = False,
     standardize: bool = True,
@@ -42,13 +42,17 @@ def complete(
         Any solver of `fit` gives that low-rank model alone.
     categories
         Also fill text, categorical and boolean columns, each gap with its likeliest value, and let them
-        inform the numbers. Ids and free text are left alone.
+        inform the numbers. Ids and free text are left alone, but ids that recur get random effects.
     bounds
         `{column: (low, high)}` by label or position, or one pair for all columns. None is no limit.
         Other columns get no negative fill if they hold no negative value, and none above 1 if they hold
         only 0 and 1.
+    below, above
+        The gaps lie below, or above, a limit: one number, `{column: limit}`, or a table with a limit for
+        each cell and NaN for none. "auto" in place of a number learns how low, or high, values go missing.
     draws
         Return a list of so many tables, each with random values in the gaps, for multiple imputation.
+        Grades, counts and whole numbers get only values that their column could hold.
     return_std
         Also return a table of the filled cells' standard deviations: 0 at known cells, NaN at categories.
     standardize
@@ -57,7 +61,7 @@ def complete(
         low-rank model alone, to the values as they are.
     **options
         As for `fit`. `random_state`, `n_threads` and `progress` serve every solver. Any other, such as
-        `rank`, is the low-rank model's, and makes "auto" mean "bayes".
+        `rank`, is the low-rank model's, and makes "auto" mean "bayes", with a warning.
 
     Examples
     --------
@@ -68,44 +72,30 @@ def complete(
     >>> mc.complete(table)[4].round(1).tolist()
     [5.0, 10.0, 15.0]
     """
-    table = as_frame(table)
-    schema = Schema.of(table, categories)
-    settings = TableOptions(
+    job = Job(
+        table,
+        solver=solver,
+        categories=categories,
+        bounds=bounds,
+        below=below,
+        above=above,
         standardize=standardize,
-        bounds=checked_bounds(bounds, schema.names, schema.numeric),
-        options=options | {"solver": solver},
+        **options,
     )
     if draws is not None:
         draws = whole_number("draws", draws, 1)
-        settings.check_draws()
         if return_std:
             raise ValueError(
                 "draws and return_std do not go together: the draws' own spread is the uncertainty"
             )
-    array = schema.read(table)
-    gaps = np.isnan(array)
-    filled, stds = [array] * (draws or 1), np.zeros_like(array) if return_std else None
-    if gaps.any():
-        checked = settings.checked()
-        model = fit_table_model(
-            array,
-            settings,
-            checked,
-            is_category=schema.is_category,
-            labels=schema.labels(table),
-            name_cell=partial(schema.name_cell, table),
-        )
-        if draws:
-            filled = list(model.draws(array, draws, checked))
-        else:
-            filled[0], stds = model.fill(
-                array, checked.threads, with_std=return_std, fitted=True, progress=checked.progress
-            )
-    schema.warn_of_gaps_left(table)
-    tables = [schema.write(table, gaps, one) for one in filled]
+    job.fit(Uses(fills=not draws, draws=bool(draws)))
+    job.schema.warn_of_gaps_left(job.table)
     if draws:
-        return tables
-    return tables[0] if stds is None else (tables[0], schema.write_stds(table, stds))
+        return [job.written(one) for one in job.draws(draws)]
+    filled, stds = job.fill(return_std)
+    return (
+        job.written(filled) if stds is None else (job.written(filled), job.schema.write_stds(job.table, stds))
+    )
 
 
 def fit_table(
@@ -113,7 +103,8 @@ def fit_table(
 ) -> tuple[ColumnScaler, Model | None]:
     """The low-rank model alone. It is of the scaled columns that vary, and None if there are none."""
     settings = TableOptions(standardize=standardize, options={"solver": "bayes"} | options)
-    model = fit_table_model(array, settings, settings.checked(), labels=labels)
+    about = Description.of_numbers(array.shape[1], labels)
+    model = fit_table_model(Observed.of(array), settings, settings.checked(), about).model
     return model.scaler, model.low_rank
 
 
@@ -122,5 +113,5 @@ def fill(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """A filled copy of `array`, whose rows are those of a model from `fit_table`; and standard deviations."""
     return TableModel.of_low_rank(scaler, model).fill(
-        array, thread_count(None), with_std=return_std, fitted=True
+        Observed.of(array), thread_count(None), with_std=return_std, fitted=True
     )

@@ -9,10 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pymc_complete as mc
 from pymc_complete.impute import model as table_model
 from pymc_complete.impute.columns.warps import Warp
-from pymc_complete.impute.models import members, training_set
+from pymc_complete.impute.models import budget
 from pymc_complete.impute.models.mixture import Mixture, Sample
 from pymc_complete.impute.models.stacking import Guesses, spread_factors, stacked_weights
-from pymc_complete.impute.options import TableOptions
+from pymc_complete.impute.observed import Observed
+from pymc_complete.impute.options import TableOptions, Uses
 from pymc_complete.impute.training import fit_table_model
 from tests.impute.support import clusters, covered, error, hide, linear
 from tests.support import ignore_data_warnings, matrix, refuse_warnings
@@ -64,10 +65,43 @@ def test_the_low_rank_model_stands_alone_where_it_is_best(shape, noise, known):
     assert_array_equal(mc.complete(X), mc.complete(X, solver="bayes"))
 
 
-@pytest.mark.parametrize("option", [{"rank": 3}, {"max_iter": 7}, {"tol": 0.01}, {"standardize": False}])
-def test_an_option_of_the_low_rank_model_asks_for_it_alone(option):
+@pytest.mark.parametrize("option", [{"max_iter": 7}, {"tol": 0.01}, {"standardize": False}])
+def test_an_option_that_turns_the_average_off_says_so(option):
     X = clusters(100)[0]
-    assert_array_equal(mc.complete(X, **option), mc.complete(X, solver="bayes", **option))
+    with pytest.warns(mc.DataWarning, match=f"{next(iter(option))} is an option of the low-rank model"):
+        assert_array_equal(mc.complete(X, **option), mc.complete(X, solver="bayes", **option))
+
+
+def test_a_rank_asks_for_the_low_rank_model():
+    X = clusters(100)[0]
+    assert_array_equal(mc.complete(X, rank=3, max_iter=7), mc.complete(X, solver="bayes", rank=3, max_iter=7))
+
+
+@pytest.mark.parametrize("shape", [(30, 120), (300, 10)], ids=["wide", "tall"])
+def test_intensities_are_filled_as_well_as_their_logarithms_and_never_with_zero(shape):
+    rng = np.random.default_rng(0)
+    logs = (
+        9
+        + rng.normal(0, 1.5, (shape[0], 1))
+        + rng.normal(0, 0.4, (shape[0], 2)) @ rng.normal(size=(2, shape[1]))
+    )
+    X = hide(truth := np.exp(logs + rng.normal(0, 0.3, shape)))
+    filled, of_logs = mc.complete(X), mc.complete(np.log(X))
+    assert error(np.log(filled), np.log(X), np.log(truth)) < 1.5 * error(of_logs, X, np.log(truth))
+    assert min(mc.complete(X, solver="bayes").min(), np.min(mc.complete(X, draws=3, solver="bayes"))) > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("units", [1, np.geomspace(1e-3, 1e3, 40)], ids=["one unit", "many"])
+def test_the_end_of_a_trend_is_filled_as_by_a_regression_on_the_other_columns(units):
+    rng = np.random.default_rng(0)
+    truth = rng.uniform(90, 150, 40) - rng.uniform(40, 60, 40) * np.linspace(0, 1, 30)[:, None]
+    truth += rng.normal(0, 3, truth.shape)
+    X = truth.copy()
+    X[18:, 0] = np.nan
+    filled, std = np.array(mc.complete(X * units, return_std=True)) / units
+    assert np.sqrt(np.mean((filled - truth)[18:, 0] ** 2)) < 5  # The noise is 3, and the trend falls by 20.
+    assert covered(filled, std, X, truth) > 0.8
 
 
 @pytest.mark.slow
@@ -83,8 +117,8 @@ def test_an_exact_total_is_filled_exactly(rows, parts):
 @pytest.mark.slow
 @ignore_data_warnings
 def test_a_long_table_is_fitted_on_a_sample_that_keeps_a_rare_columns_rows(monkeypatch):
-    monkeypatch.setattr(members, "_USUAL_WORK", 50_000)
-    monkeypatch.setattr(training_set, "_LOW_RANK_CELLS", 3000)
+    monkeypatch.setattr(budget, "_USUAL_WORK", 50_000)
+    monkeypatch.setattr(budget, "_LOW_RANK_CELLS", 3000)
     monkeypatch.setattr(table_model, "_CELLS_AT_ONCE", 5000)
     X, truth = linear(20_000)
     X[40:, 0] = np.nan
@@ -188,25 +222,27 @@ def test_the_converged_gaussian_starts_from_the_whole_rows():
 
 def fitted(X):
     options = TableOptions()
-    return fit_table_model(X, options, options.checked())
+    return fit_table_model(Observed.of(X), options, options.checked(), uses=Uses(draws=True)).model
 
 
 def test_the_members_end_on_all_the_known_cells():
     """The second column has no gaps, and tells nothing of the first."""
     X = np.c_[np.random.default_rng(0).normal(size=200), np.arange(200) % 2]
     X[::3, 0] = np.nan
-    for member in fitted(X).engine.members:
+    for member in fitted(X).engine.members[:-1]:
         assert abs(member.mixture.shares @ member.mixture.means[:, 0]) < 0.006
 
 
 def test_the_factors_found_on_hidden_cells_scale_the_standard_deviations():
     model = fitted(X := clusters(100)[0])
     doubled = replace(model, engine=replace(model.engine, factors=2 * model.engine.factors))
-    assert_allclose(doubled.fill(X, 1, with_std=True)[1], 2 * model.fill(X, 1, with_std=True)[1])
+    assert_allclose(
+        doubled.fill(Observed.of(X), 1, with_std=True)[1], 2 * model.fill(Observed.of(X), 1, with_std=True)[1]
+    )
 
 
 def test_a_resampled_member_varies_as_its_estimate_does():
-    engine, rng = fitted(clusters(100)[0]).engine, np.random.default_rng(0)
-    engine = replace(engine, weights=np.eye(len(engine.weights))[:, :1].repeat(8, axis=1))
-    mixtures = [engine.resampled(rng, 1).member.mixture for _ in range(30)]
+    model, rng = fitted(clusters(100)[0]), np.random.default_rng(0)
+    engine = replace(model.engine, weights=np.eye(len(model.engine.weights))[:, :1].repeat(8, axis=1))
+    mixtures = [engine.resampled(model.training, rng, 1).mixture for _ in range(30)]
     assert np.std([one.shares @ one.means for one in mixtures], axis=0).mean() == pytest.approx(0.1, rel=0.3)

@@ -25,7 +25,9 @@ def amounts():
 @pytest.mark.parametrize("options", [{}, {"solver": "bayes"}, {"solver": "als", "rank": 1}, {"draws": 1}])
 def test_fills_are_values_that_the_column_could_hold(options):
     filled = np.squeeze(mc.complete(amounts().to_numpy(), **options))
-    assert filled[:, 2:].min() == 0 and filled[:, 3].max() == 1
+    fills = np.where(amounts().isna(), filled, np.nan)
+    assert 0 <= np.nanmin(fills[:, 2]) < 0.01 and 0 <= np.nanmin(fills[:, 3]) < 0.2
+    assert 0.8 < np.nanmax(fills[:, 3]) <= 1
     assert filled[amounts()["a"].isna(), 0].min() < -0.5
 
 

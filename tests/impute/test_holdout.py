@@ -13,6 +13,7 @@ from pymc_complete.impute.holdout.hiding import folds
 from tests.impute.support import covered
 from tests.support import ignore_data_warnings
 from tools.tables import data as table_data
+from tools.tables.studies import filled_with_stated_error
 
 
 def runs(truth, rng):
@@ -31,14 +32,14 @@ def some_empty_rows(truth, rng):
     "pattern",
     [table_data.scattered, table_data.half, table_data.blocks, table_data.empty_rows, runs, some_empty_rows],
 )
-def test_the_stated_error_is_near_the_real_one(pattern):
+@pytest.mark.parametrize("solver", ["auto", "bayes"])
+def test_the_stated_error_is_near_the_real_one(pattern, solver):
     """Smooth curves, in which a gap is easy or hard by its neighbours."""
     rng = np.random.default_rng(0)
     truth = rng.normal(size=(300, 20)).cumsum(axis=1).cumsum(axis=1)
     X = np.where(gaps := pattern(truth, rng), np.nan, truth)
-    fill = partial(mc.complete, solver="bayes", max_iter=60)
-    real = np.sqrt(np.mean((fill(X) - truth)[gaps] ** 2))
-    assert 0.6 < expected_errors(X, fill, 0).overall(False)[0] / real < 1.7
+    filled, errors = filled_with_stated_error(X, solver=solver)
+    assert 0.6 < errors.overall(False)[0] / np.sqrt(np.mean((filled - truth)[gaps] ** 2)) < 1.7
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -52,6 +53,13 @@ def test_a_fold_hides_known_cells_of_columns_with_gaps_and_leaves_each_column_mo
         assert gaps.any(axis=0)[fold.columns].all() or not gaps.any()
         assert (np.bincount(fold.columns, minlength=shape[1]) <= np.maximum(known // 4, known > 1)).all()
         assert (fold.weights > 0).all()
+
+
+def test_a_run_that_its_own_column_has_no_room_for_is_copied_to_whole_ones():
+    gaps = np.zeros((30, 40), bool)
+    gaps[18:, 0] = True
+    fold = next(folds(gaps, np.random.default_rng(0)))
+    assert len(set(fold.columns) - {0}) == 2 and set(fold.rows[fold.columns > 0]) == set(range(18, 30))
 
 
 def test_scattered_gaps_are_not_doubled():

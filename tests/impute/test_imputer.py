@@ -14,6 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import pymc_complete as mc
 from pymc_complete.datasets import relative_error
+from pymc_complete.impute.plain_state import RECORDS, field_names
 from tests.impute.support import clusters, error, linear
 from tests.support import each_solver, ignore_data_warnings, matrix, run_python
 
@@ -116,3 +117,39 @@ def test_a_table_without_gaps_trains_for_any_gap():
     filled = mc.LowRankImputer().fit(truth[:600]).transform(X[600:])
     by_low_rank = mc.LowRankImputer(solver="bayes").fit(truth[:600]).transform(X[600:])
     assert error(filled, X[600:], truth[600:]) < 0.8 * error(by_low_rank, X[600:], truth[600:])
+
+
+def test_the_stored_records_keep_their_tags_and_fields():
+    """Pickles hold these names. A new field needs a default, and any other change a migration."""
+    assert {tag: " ".join(field_names(kind)) for tag, kind in RECORDS.items()} == {
+        "average": "members weights factors floors",
+        "bounds": "low high",
+        "censoring": "below above",
+        "chances": "columns shares least softness slopes",
+        "dropouts": "sign limit softness share",
+        "effects": "values covariance",
+        "factor law": "loadings noise",
+        "fences": "wild remote",
+        "full law": "mean precision",
+        "gaussians": "mixture warp ridge",
+        "grade": "levels explained",
+        "interval layout": "coding used bounds has_groups",
+        "interval model": "layout latent draws_all",
+        "latent": "columns start samples",
+        "latent columns": "margins levels may_stray signs",
+        "latent sample": "law effects cuts curves tails",
+        "levels": "values counts",
+        "low rank": "model drawn_columns margins",
+        "margins": "zeros centres scales lowest highest",
+        "mixture": "shares means covariances",
+        "one hot": "sources levels commonest",
+        "random effects": "latent covers",
+        "rules": "coefficients totals implications",
+        "scaler": "centres scales",
+        "schema": "names numeric levels left_alone ordered groups",
+        "steps": "levels is_whole",
+        "table model": "coding scaler engine fences bounds is_binary factors least_stds has_all_rows "
+        "least chances grades rules intervals grouping steps training",
+        "tails": "dof share mean variance",
+        "warp": "shift size rate low high",
+    }

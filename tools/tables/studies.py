@@ -11,7 +11,10 @@ import numpy as np
 from scipy import stats
 
 import pymc_complete as mc
-from pymc_complete.impute.holdout.errors import expected_errors
+from pymc_complete.impute.holdout.errors import Errors
+from pymc_complete.impute.observed import Observed
+from pymc_complete.impute.options import TableOptions, Uses
+from pymc_complete.impute.training import fit_table_model
 from tools.peers.imputers import PEERS, forest_categories
 from tools.scores import coverage, markdown
 from tools.tables import data as table_data
@@ -106,17 +109,26 @@ def categories(setting: Setting) -> str:
     return markdown(rows, [("table", "table", ""), *((key, key, ".1%") for key in fills)], 1)
 
 
+def filled_with_stated_error(table: np.ndarray, **options: Any) -> tuple[np.ndarray, Errors | None]:
+    """As `fill` makes them."""
+    settings, rows = TableOptions(options=options), Observed.of(table)
+    model, held_out = fit_table_model(rows, settings, checked := settings.checked(), uses=Uses(errors=True))
+    errors = held_out and held_out.errors(table, np.zeros(table.shape[1], bool))
+    return model.fill(rows, checked.threads, fitted=True)[0], errors
+
+
 def stated_error(setting: Setting) -> str:
     """The error that `fill` states, over the real one."""
-    rows, fill = [], partial(mc.complete, n_threads=setting.threads)
+    rows = []
     for pattern in table_data.scattered, table_data.blocks, table_data.empty_rows:
         ratios = []
         for name in setting.tables:
             truth, table, scored = _with_gaps(name, pattern, setting.seed)
-            if (errors := expected_errors(table, fill, setting.seed)) is not None:
+            filled, errors = filled_with_stated_error(table, n_threads=setting.threads)
+            if errors is not None:
                 in_truths_units = errors.ours / np.nanstd(truth, axis=0)[errors.columns]
                 stated = np.sqrt(np.average(in_truths_units**2, weights=errors.n_gaps))
-                ratios.append(stated / _error(fill(table), truth, scored))
+                ratios.append(stated / _error(filled, truth, scored))
         print(pattern.__name__, np.round(ratios, 2), file=sys.stderr)
         ends = dict(zip(("least", "median", "most"), np.quantile(ratios, [0, 0.5, 1]), strict=True))
         within = f"{sum(0.5 <= ratio <= 2 for ratio in ratios)} of {len(setting.tables)}"

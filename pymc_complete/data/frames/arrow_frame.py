@@ -7,7 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pyarrow as pa
 
-from pymc_complete.data.arrow_types import dictionary_array, with_pandas_type
+from pymc_complete.data.arrow_types import dictionary_array, dictionary_order, with_pandas_type
 from pymc_complete.data.frames.base import Frame
 from pymc_complete.data.frames.narwhals_frame import NarwhalsFrame
 
@@ -40,6 +40,9 @@ class ArrowFrame(NarwhalsFrame):
     @property
     def has_unnamed_index(self) -> bool:
         return self._index == ["__index_level_0__"]
+
+    def order(self, j: int) -> list[Any]:
+        return dictionary_order(self.native.column(j))
 
     def _new(self, cells: Any, dtype: Any = None) -> Any:
         return pa.array(cells, dtype)

@@ -96,6 +96,10 @@ class Frame(ABC):
     @abstractmethod
     def gaps(self, j: int) -> NDArray[np.bool_]: ...
 
+    def order(self, j: int) -> list[Any]:
+        """The levels of a category, if its type says that they are ordered; else none."""
+        return []
+
     def all_gaps(self) -> NDArray[np.bool_]:
         gaps = np.empty((len(self), len(self.names)), bool)
         for j in range(len(self.names)):

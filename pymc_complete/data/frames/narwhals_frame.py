@@ -78,6 +78,9 @@ class NarwhalsFrame(Frame):
             return gaps_among(self.cells(j))
         return column.is_null().to_numpy()
 
+    def order(self, j: int) -> list[Any]:
+        return list(dtype.categories) if isinstance(dtype := self._columns[j].dtype, nw.Enum) else []
+
     def filled(self, fills: Mapping[int, Fill]) -> Any:
         columns = {
             j: self._with_levels(j, fill) if fill.are_levels else self._with_numbers(j, fill)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_complete.data.arrow_types import dictionary_array
+from pymc_complete.data.arrow_types import dictionary_array, dictionary_order
 from pymc_complete.data.frames.base import Fill, Frame, Kind
 from pymc_complete.data.gaps import gaps_among
 
@@ -79,6 +79,12 @@ class PandasFrame(Frame):
     def gaps(self, j: int) -> NDArray[np.bool_]:
         column = self.native.iloc[:, j]
         return gaps_among(self.cells(j)) if _hides_nan(column.dtype) else column.isna().to_numpy(dtype=bool)
+
+    def order(self, j: int) -> list[Any]:
+        dtype = (column := self.native.iloc[:, j]).dtype
+        if dtype.name.startswith("dictionary"):
+            return dictionary_order(column.array.__arrow_array__())
+        return dtype.categories.tolist() if dtype.name == "category" and dtype.ordered else []
 
     def all_gaps(self) -> NDArray[np.bool_]:
         if any(map(_hides_nan, self.native.dtypes)):

@@ -62,20 +62,25 @@ def checked_bounds(
         return {}
     if not isinstance(bounds, Mapping):
         return dict.fromkeys(range(len(numeric)), _checked_pair(bounds, "bounds"))
-    checked, places = {}, {j: k for k, j in enumerate(numeric)}
-    for key, pair in bounds.items():
-        columns = [j for j, name in enumerate(names) if name == key]
-        by_position = isinstance(key, Integral) and not any(isinstance(name, Integral) for name in names)
-        if not columns and by_position and 0 <= key < len(names):
-            columns = [key]
-        if not columns:
-            shown = ", ".join(map(repr, names[:8])) + ", ..." * (len(names) > 8)
-            raise ValueError(f"bounds names the column {key!r}, but the table's columns are {shown}")
-        for j in columns:
-            if j not in places:
-                raise ValueError(f"bounds names the column {key!r}, which does not hold numbers")
-            checked[places[j]] = _checked_pair(pair, f"the bounds of column {key!r}")
-    return checked
+    return {
+        k: _checked_pair(pair, f"the bounds of column {key!r}")
+        for key, pair in bounds.items()
+        for k in numeric_places(key, "bounds", names, numeric)
+    }
+
+
+def numeric_places(key: Any, option: str, names: Sequence[Any], numeric: Sequence[int]) -> list[int]:
+    """Among the `numeric` columns, of those that an option's key names, by label or else by position."""
+    columns = [j for j, name in enumerate(names) if name == key]
+    by_position = isinstance(key, Integral) and not any(isinstance(name, Integral) for name in names)
+    if not columns and by_position and 0 <= key < len(names):
+        columns = [key]
+    if not columns:
+        shown = ", ".join(map(repr, names[:8])) + ", ..." * (len(names) > 8)
+        raise ValueError(f"{option} names the column {key!r}, but the table's columns are {shown}")
+    if not set(columns) <= set(numeric):
+        raise ValueError(f"{option} names the column {key!r}, which does not hold numbers")
+    return [numeric.index(j) for j in columns]
 
 
 def _checked_pair(pair: Any, what: str) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 MOST_LEVELS = 100
+FEWEST_GROUPS = 11  # A category with so many levels also gets random effects.
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?(uu)?id|id[\W_].*)|.*[a-z]I[dD]")
 
 
@@ -18,6 +19,11 @@ def why_not_categories(name: object, n_levels: int, n_known: int) -> str | None:
     if n_levels == n_known > 2 or n_levels > max(n_known / 2, 4):
         return "ids or free text"
     return f"over {MOST_LEVELS} different values" if n_levels > MOST_LEVELS else None
+
+
+def can_group(n_levels: int, n_known: int) -> bool:
+    """Whether a column that is no category has values that recur, as the ids of schools do."""
+    return 1 < n_levels <= 0.75 * n_known
 
 
 class OneHot(NamedTuple):

@@ -1,5 +1,6 @@
 """A user's array, list or `Frame` as one array of floats, and the way back."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
@@ -15,7 +16,7 @@ from pymc_complete.data.frames import Fill, Frame, Kind
 from pymc_complete.data.gaps import gaps_among, holds_numbers
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.files.errors import listed
-from pymc_complete.impute.columns.categories import why_not_categories
+from pymc_complete.impute.columns.categories import can_group, why_not_categories
 
 _LEVEL_TYPES = (str, bytes, bool, np.bool_)
 
@@ -28,6 +29,10 @@ class Schema:
     numeric: list[int]
     levels: dict[int, list[Any]]  # A category's code is its place in its column's list.
     left_alone: dict[int, str]  # The reasons, if categories were asked for.
+    ordered: tuple[int, ...] = ()  # The categories whose lists are in their declared order.
+    groups: tuple[
+        tuple[int, list[Any]], ...
+    ] = ()  # Columns that are left alone but group the rows, and their ids.
 
     @classmethod
     def of(cls, table: Any, categories: bool) -> Self:
@@ -50,7 +55,7 @@ class Schema:
         else:
             names = list(range(as_dense(table).shape[1]))
             return cls(names, names, {}, {})
-        levels, left_alone = {}, {}
+        levels, left_alone, ordered, groups = {}, {}, [], []
         for j in np.flatnonzero(~is_numeric & categories).tolist():
             if isinstance(table, Frame) and j in table.index_places:
                 left_alone[j] = "ids"
@@ -63,14 +68,20 @@ class Schema:
                 left_alone[j] = "neither numbers nor text"
                 continue
             distinct = list(dict.fromkeys(column[~gaps].tolist()))
-            if reason := why_not_categories(names[j], len(distinct), int((~gaps).sum())):
+            if reason := why_not_categories(names[j], len(distinct), n_known := int((~gaps).sum())):
                 left_alone[j] = reason
+                groups += [(j, distinct)] * can_group(len(distinct), n_known)
+            elif isinstance(table, Frame) and len(distinct) > 2 and (order := table.order(j)):
+                levels[j] = sorted(distinct, key=order.index)
+                ordered.append(j)
             else:
                 levels[j] = distinct
         if names and len(table) and not levels and not is_numeric.any():
             advice = " or categories" if categories else "; categories=True fills text"
             raise ValueError(f"the table has no column of numbers{advice}")
-        return cls(names, np.flatnonzero(is_numeric).tolist(), levels, left_alone)
+        return cls(
+            names, np.flatnonzero(is_numeric).tolist(), levels, left_alone, tuple(ordered), tuple(groups)
+        )
 
     @property
     def places(self) -> list[int]:
@@ -79,6 +90,10 @@ class Schema:
     @property
     def is_category(self) -> np.ndarray:
         return np.arange(len(self.places)) >= len(self.numeric)
+
+    @property
+    def is_ordered(self) -> np.ndarray:
+        return np.isin(self.places, self.ordered)
 
     def labels(self, table: Any) -> np.ndarray:
         """Of the array's columns: a frame's own if those can serve as ids, else their positions."""
@@ -106,11 +121,14 @@ class Schema:
             raise ValueError(
                 f"the value at {self.name_cell(table, i, k)} is {array[i, k]}; known values must be finite"
             )
-        codes = np.full((len(array), len(self.levels)), np.nan, array.dtype)
-        for own, (j, levels) in zip(codes.T, self.levels.items(), strict=True):
-            (column, gaps), numbering = _column(cells, j), {level: code for code, level in enumerate(levels)}
-            own[~gaps] = [numbering.get(cell, np.nan) for cell in column[~gaps].tolist()]
-        return np.hstack([array, codes]) if self.levels else array
+        if not self.levels:
+            return array
+        codes = _codes(cells, list(self.levels.items()))
+        return np.hstack([array, np.where(codes < 0, np.nan, codes).astype(array.dtype)])
+
+    def read_groups(self, table: Any) -> np.ndarray:
+        """-1 is a gap, or a group that the schema does not know."""
+        return _codes(table if isinstance(table, Frame) or not self.groups else _as_cells(table), self.groups)
 
     def write(self, table: Any, gaps: np.ndarray, filled: np.ndarray) -> Any:
         """A copy of the table, of its own type. `gaps` are those of the array that was read."""
@@ -176,6 +194,15 @@ def _column(table: Any, j: int) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(table, Frame):
         return table.cells(j), table.gaps(j)
     return table[:, j], gaps_among(table[:, j])
+
+
+def _codes(table: Any, columns: Sequence[tuple[int, list[Any]]]) -> np.ndarray:
+    """Each cell's place among its column's levels, or -1."""
+    codes = np.full((len(table), len(columns)), -1)
+    for own, (j, levels) in zip(codes.T, columns, strict=True):
+        (column, gaps), numbering = _column(table, j), {level: code for code, level in enumerate(levels)}
+        own[~gaps] = [numbering.get(cell, -1) for cell in column[~gaps].tolist()]
+    return codes
 
 
 def _like(table: Any, array: Any) -> Any:

@@ -48,7 +48,7 @@ class ColumnScaler(NamedTuple):
             centres, scales = np.where(
                 scales > 0, (0 * centres, np.hypot(centres, scales)), (centres, scales)
             )
-        if not used.all():
+        if used.any() and not used.all():
             centres[~used], scales[~used] = centres[used].mean(), scales[used].mean()
         return cls(centres, scales)
 

@@ -27,9 +27,10 @@ class Warp(NamedTuple):
         return cls(*np.zeros((5, width)))
 
     @classmethod
-    def of(cls, table: np.ndarray) -> Self:
-        """For standardised columns, which it leaves about standardised."""
-        return cls(*np.array([_best(np.sort(column[~np.isnan(column)])) for column in table.T]).T)
+    def of(cls, table: np.ndarray, zeros: np.ndarray | None = None) -> Self:
+        """For standardised columns, which it leaves about standardised. `zeros` are where their 0 went."""
+        pairs = zip(table.T, np.full(table.shape[1], np.inf) if zeros is None else zeros, strict=True)
+        return cls(*np.array([_best(np.sort(column[~np.isnan(column)]), zero) for column, zero in pairs]).T)
 
     def transform(self, table: np.ndarray) -> np.ndarray:
         if not (bent := self.rate != 0).any():
@@ -46,7 +47,7 @@ class Warp(NamedTuple):
         return np.column_stack(self)
 
 
-def _best(values: np.ndarray) -> tuple[float, ...]:
+def _best(values: np.ndarray, zero: float) -> tuple[float, ...]:
     """The warp whose quantiles correlate best with a normal distribution's. The values are sorted."""
     if np.count_nonzero(np.diff(values)) < 4:
         return (0.0,) * 5
@@ -54,6 +55,8 @@ def _best(values: np.ndarray) -> tuple[float, ...]:
     levels = (np.arange(count) + 0.5) / count
     quantiles, margins = values[(levels * len(values)).astype(int)], _MARGINS * values.std()
     poles = np.r_[values[0] - margins, values[-1] + margins]
+    if values[0] - zero > 1e-12:
+        poles = np.append(poles, zero)
     candidates = np.vstack([np.log(np.abs(quantiles - poles[:, None])), quantiles])
     if not (spreads := candidates.std(axis=1)).min() > 1e-9:
         return (0.0,) * 5

@@ -3,25 +3,24 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pymc_complete._utils.warn import muted
-from pymc_complete.impute.holdout.hiding import come_in_runs, folds
+from pymc_complete.impute.columns.categories import OneHot
+from pymc_complete.impute.columns.scaler import ColumnScaler
+from pymc_complete.impute.holdout.hiding import Fold, folds
 
-_MOST_FOLDS = 6
-_ENOUGH_ROWS, _ENOUGH_CELLS, _LEAST_CELLS = 300, 1000, 5
+_FOLDS, _LEAST_CELLS = 4, 5
 _SAMPLED_CELLS, _LEAST_ROWS_TO_COMPARE = 500_000, 10
 _UNLIKE = 1.2  # A difference of means, in standard deviations.
 
 
 def spreads(values: np.ndarray) -> np.ndarray:
     """Each column's standard deviation, or the size of its one value."""
-    size = np.nanmax(np.abs(values), axis=0)
-    size[size == 0] = 1
-    relative = np.nanstd(values / size, axis=0)
-    return size * np.where(relative > 1e-14, relative, 1)
+    centres, scales = ColumnScaler.of(values, True, centred=True)
+    return np.where(scales > 0, scales, np.where(centres == 0, 1, np.abs(centres)))
 
 
 def have_like_units(spread: np.ndarray) -> bool:
@@ -69,47 +68,68 @@ class Errors:
         return ours, of_means
 
 
-def expected_errors(
-    values: np.ndarray,
-    fill: Callable[[np.ndarray], np.ndarray],
-    seed: int,
-    is_category: np.ndarray | None = None,
-) -> Errors | None:
-    """Hide known cells in the pattern of the gaps, and fill them. None if too few can be hidden.
+class HeldOut(NamedTuple):
+    """Known cells that were hidden, and what a model made of them."""
 
-    A column of which none can be hidden is left out.
-    """
-    gaps, width, spread = np.isnan(values), values.shape[1], spreads(values)
-    is_category = np.zeros(width, bool) if is_category is None else is_category
-    spread[is_category] = 1
-    weights, squares, n_cells = np.zeros(width), np.zeros((2, width)), 0
-    for fold in islice(folds(gaps, np.random.default_rng(seed)), _MOST_FOLDS):
-        if (
-            weights.sum() >= min(_ENOUGH_ROWS, len(values) / 2)
-            and n_cells >= _ENOUGH_CELLS
-            and not come_in_runs(gaps)
-        ):
-            break
-        if not len(fold.rows):
-            continue
-        hidden, cols = fold.hidden_in(values), fold.columns
-        with muted():
-            filled = fill(hidden)
-        usual = np.nanmean(hidden, axis=0)
+    cells: Fold
+    truth: np.ndarray
+    means: np.ndarray
+
+    def _at(self, chosen: np.ndarray, columns: np.ndarray) -> "HeldOut":
+        cells = Fold(self.cells.rows[chosen], columns[chosen], self.cells.weights[chosen])
+        return HeldOut(cells, self.truth[chosen], self.means[chosen])
+
+    def unscaled(self, scaler: ColumnScaler, places: np.ndarray) -> "HeldOut":
+        """From scaled columns, which are at these `places` among the coded ones."""
+        centres, scales = (field[self.cells.columns] for field in scaler)
+        cells = self.cells._replace(columns=places[self.cells.columns])
+        return HeldOut(cells, centres + scales * self.truth, centres + scales * self.means)
+
+    def of_numbers(self, coding: OneHot) -> "HeldOut":
+        """From coded columns to the table's, without the categories."""
+        return self._at(coding.levels[self.cells.columns] < 0, coding.sources[self.cells.columns])
+
+    def filled(self, coding: OneHot, single_fills: Callable[[np.ndarray], np.ndarray]) -> "HeldOut":
+        """From coded columns to the table's, with the fills that the means would give."""
+        columns, sources = self.cells.columns, coding.sources[self.cells.columns]
+        cases = np.cumsum(np.diff(self.cells.rows, prepend=-1) != 0) - 1
+        truth, means = np.zeros((2, cases[-1] + 1, len(coding.sources)))
+        truth[cases, columns], means[cases, columns] = self.truth, self.means
+        own = coding.first(truth).copy()
+        for j in coding.commonest:
+            own[:, j] = coding.chances(truth, j).argmax(axis=1)
+        whole = self._replace(truth=own[cases, sources], means=single_fills(means)[cases, sources])
+        return whole._at(columns == np.searchsorted(coding.sources, sources), sources)
+
+    def errors(self, values: np.ndarray, is_category: np.ndarray) -> Errors | None:
+        """In the table's columns that have both gaps and hidden cells. None if those are too few."""
+        (_, columns, weights), gaps, width = self.cells, np.isnan(values), values.shape[1]
+        spread, usual = np.where(is_category, 1, spreads(values)), ColumnScaler.of(values, True, True).centres
         for j in np.flatnonzero(is_category):
-            usual[j] = np.bincount(hidden[~np.isnan(hidden[:, j]), j].astype(int)).argmax()
-        for total, guess in zip(squares, (filled[fold.rows, cols], usual[cols]), strict=True):
-            errors = (guess - values[fold.rows, cols]) / spread[cols]
-            total += np.bincount(
-                cols, fold.weights * np.where(is_category[cols], errors != 0, errors**2), width
-            )
-        weights += np.bincount(cols, fold.weights, width)
-        n_cells += len(cols)
-    columns = np.flatnonzero((weights > 0) & gaps.any(axis=0))
-    if n_cells < _LEAST_CELLS or not len(columns):
+            usual[j] = np.bincount(values[~gaps[:, j], j].astype(int)).argmax()
+        misses = (np.array([self.means, usual[columns]]) - self.truth) / spread[columns]
+        squares = np.where(is_category[columns], np.abs(misses) > 0.5, misses**2)
+        totals = np.bincount(columns, weights, width)
+        if len(columns) < _LEAST_CELLS or not len(tried := np.flatnonzero((totals > 0) & gaps.any(axis=0))):
+            return None
+        sums = np.array([np.bincount(columns, weights * one, width)[tried] for one in squares])
+        ours, of_means = np.sqrt(sums / totals[tried]) * spread[tried]
+        return Errors(tried, gaps.sum(axis=0)[tried], spread[tried], ours, of_means, len(columns))
+
+
+def expected_errors(values: np.ndarray, fill: Callable[[np.ndarray], np.ndarray], seed: int) -> Errors | None:
+    """Of any way to `fill` numbers, which is called anew for each fold."""
+    chosen = [
+        one for one in islice(folds(np.isnan(values), np.random.default_rng(seed)), _FOLDS) if len(one.rows)
+    ]
+    if not chosen:
         return None
-    ours, of_means = np.sqrt(squares[:, columns] / weights[columns]) * spread[columns]
-    return Errors(columns, gaps.sum(axis=0)[columns], spread[columns], ours, of_means, n_cells)
+    with muted():
+        means = np.concatenate([fill(one.hidden_in(values))[one.rows, one.columns] for one in chosen])
+    cells = Fold.joined(chosen)
+    return HeldOut(cells, values[cells.rows, cells.columns], means).errors(
+        values, np.zeros(values.shape[1], bool)
+    )
 
 
 def unlike_rows(values: np.ndarray) -> tuple[int, int] | None:
@@ -119,7 +139,7 @@ def unlike_rows(values: np.ndarray) -> tuple[int, int] | None:
     """
     sample = values[:: 1 + values.size // _SAMPLED_CELLS]
     known, columns = ~np.isnan(sample), np.argsort(-np.isnan(sample).sum(axis=0), kind="stable")[:20]
-    scaled = np.where(known, (sample - np.nanmean(values, axis=0)) / spreads(values), 0)
+    scaled = np.where(known, (sample - ColumnScaler.of(values, True, True).centres) / spreads(values), 0)
     groups = np.array([~known[:, columns].T, known[:, columns].T], dtype=float)
     counts = groups @ known
     means, fewest = groups @ scaled / np.maximum(counts, 1), np.maximum(counts.min(axis=0), 1)

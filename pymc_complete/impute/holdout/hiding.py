@@ -2,7 +2,8 @@
 
 A row takes its hidden cells from the gaps of another row, its donor. Rows are donors in proportion to their
 gaps, so a hidden cell has the company that a real gap has. Where gaps run down the columns, as outages do,
-the whole pattern is moved to other rows.
+the whole pattern is moved to other rows. A run that is too long for that is also
+copied to columns that have no gaps, as in a placebo test.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import numpy as np
 
 _MOST_HIDDEN = 0.15  # Of a column's known cells, in one fold.
 _SCATTERED_SHARE = 0.1  # Of a row's cells.
-_SHORTEST_RUN = 8
+_SHORTEST_RUN = 4
 _SAMPLED_ROWS, _COLUMNS_AT_ONCE = 2000, 500
 
 
@@ -22,6 +23,10 @@ class Fold(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
     weights: np.ndarray
+
+    @classmethod
+    def joined(cls, several: list["Fold"]) -> "Fold":
+        return cls(*map(np.concatenate, zip(*several, strict=True)))
 
     def hidden_in(self, table: np.ndarray) -> np.ndarray:
         hidden = table.copy()
@@ -40,19 +45,25 @@ def come_in_runs(gaps: np.ndarray) -> bool:
     Neighbouring rows are then alike, so the cells of one run are like a single trial.
     """
     counts, shares = gaps.sum(axis=0), gaps.mean(axis=0)
-    followed = np.sum(gaps[1:] & gaps[:-1], axis=0) / np.maximum(counts, 1)
+    followed = np.sum(gaps[1:] & gaps[:-1], axis=0) / np.maximum(counts - 1, 1)
     in_runs = (counts >= _SHORTEST_RUN) & (shares < 0.7) & (followed > shares + 0.7 * (1 - shares))
     return bool(counts[in_runs].sum() > 0.3 * counts.sum())
 
 
 def _moved(gaps: np.ndarray, rng: np.random.Generator) -> Iterator[Fold]:
     known, place = (~gaps).sum(axis=0), rng.uniform(0.4, 0.6)
+    long, whole = (
+        np.flatnonzero((gaps.sum(axis=0) > known // 4) & (known > 1)),
+        np.flatnonzero(known == len(gaps)),
+    )
     while True:
         order = np.roll(np.arange(len(gaps)), -rng.integers(len(gaps)))
-        rows, columns = np.nonzero(
-            _within_limit((np.roll(gaps, int(place * len(gaps)), axis=0) & ~gaps)[order], known)
-        )
-        yield Fold(order[rows], columns, np.ones(len(rows)))
+        hidden = np.empty_like(gaps)
+        hidden[order] = _within_limit((np.roll(gaps, int(place * len(gaps)), axis=0) & ~gaps)[order], known)
+        if len(long) and len(placebos := rng.permutation(whole)[: min(2 * len(long), len(whole) // 5)]):
+            hidden[:, placebos] = gaps[:, rng.choice(long, len(placebos))]
+        rows, columns = np.nonzero(hidden)
+        yield Fold(rows, columns, np.ones(len(rows)))
         place = 0.1 + (place + 0.39) % 0.8
 
 

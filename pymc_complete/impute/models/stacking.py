@@ -22,6 +22,15 @@ class Guesses(NamedTuple):
     means: np.ndarray  # (models, cells)
     variances: np.ndarray  # (models, cells)
 
+    @classmethod
+    def joined(cls, several: list["Guesses"]) -> "Guesses":
+        return cls(*(np.concatenate(parts, axis=-1) for parts in zip(*several, strict=True)))
+
+    def by_column(self, width: int) -> list[np.ndarray]:
+        """The places of each column's cells."""
+        order = np.argsort(self.columns, kind="stable")
+        return np.split(order, np.bincount(self.columns, minlength=width).cumsum()[:-1])
+
 
 def stacked_weights(guesses: Guesses, prior: np.ndarray, width: int) -> np.ndarray:
     """For each model and column, a weight. A column's are positive, sum to 1, and lean to the table's.
@@ -31,9 +40,8 @@ def stacked_weights(guesses: Guesses, prior: np.ndarray, width: int) -> np.ndarr
     """
     errors, count = guesses.means - guesses.truth, len(prior)
     grams, cells = np.zeros((width, count, count)), np.bincount(guesses.columns, minlength=width)
-    for j in np.flatnonzero(cells).tolist():
-        own = errors[:, guesses.columns == j]
-        grams[j] = own @ own.T
+    for j, places in enumerate(guesses.by_column(width)):
+        grams[j] = errors[:, places] @ errors[:, places].T
     pooled = _relative(grams.sum(axis=0))
     away = np.eye(count) - prior[:, None]
     common = _POOLED_ERRORS * pooled + _PRIOR_WEIGHTS * away.T @ away
@@ -76,5 +84,5 @@ def spread_factors(guesses: Guesses, weights: np.ndarray) -> np.ndarray:
 
     overall = shrunk(scores, 1.0, _NO_SCALING)
     return np.array(
-        [shrunk(scores[guesses.columns == j], overall, _POOLED_SPREAD) for j in range(weights.shape[1])]
+        [shrunk(scores[own], overall, _POOLED_SPREAD) for own in guesses.by_column(weights.shape[1])]
     )

@@ -6,87 +6,76 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from pymc_complete.data.factors import Pair
 from pymc_complete.impute.columns.warps import Warp
+from pymc_complete.impute.models.member import Rows
 from pymc_complete.impute.models.mixture import Mixture, Sample
 
-_SIZES = (8, 16, 12, 4, 3, 32, 24, 8)  # The mixtures' components. A costly table gets only the first.
 _FIRM, _MIDDLING, _LIGHT = 1.0, 0.5, 0.1  # Ridges.
 _FIRM_ROUNDS, _LIGHT_LEAPS, _MIXTURE_ROUNDS = 6, 5, 8
-N_GAUSSIANS, N_SCOUTS = 4, 3
-_MOST_GAPS = 0.85  # Of the cells. With more, the low-rank model stands alone.
-_COSTLY_WIDTH = 60  # Past it, a large table's low-rank model stands alone if it beats the scouts.
+# The paces of EM that are allowed for. Draws that stop short would vary too little.
+_SLOWEST, _SLOWEST_FOR_DRAWS = 0.25, 0.04
+N_SINGLE, N_SCOUTS = 3, 3
 _CLUSTERED_SHARE = 0.8  # Of the columns, which k-means sees.
-# Work is counted in rows x `row_work` for one round of one component.
-_USUAL_WORK, _MOST_WORK, _ALL_MIXTURES_WORK = 4e7, 4e8, 5e9
 
 
-class Member(NamedTuple):
-    """A mixture on warped columns."""
+class Gaussians(NamedTuple):
+    """A `Member`: a mixture, or a single Gaussian, on warped columns."""
 
     mixture: Mixture
     warp: Warp
     ridge: float
 
-    def refitted(self, table: np.ndarray, weights: np.ndarray, threads: int) -> Self:
+    def refitted(
+        self, table: np.ndarray, weights: np.ndarray, threads: int, slowest: float = _SLOWEST
+    ) -> Self:
         """After a few more rounds, on other cells or weights than it was fitted to."""
         sample, mixture = Sample(self.warp.transform(table), weights, self.ridge, threads), self.mixture
         if len(mixture.shares) == 1 and self.ridge == _LIGHT:
             return self._replace(mixture=mixture.converged(sample, _leaps(3, table)))
-        return self._replace(mixture=_after_rounds(mixture, sample, 3))
+        return self._replace(mixture=_after_rounds(mixture, sample, 3, slowest))
 
-    def predict(self, table: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
-        return self.mixture.predict(self.warp.transform(table), self.warp, threads)
+    def describe(self) -> str:
+        return "Gaussian mixtures" if len(self.mixture.shares) > 1 else "single Gaussians"
 
-    def draw(self, table: np.ndarray, rng: np.random.Generator, threads: int) -> np.ndarray:
-        return self.mixture.draw(self.warp.transform(table), self.warp, rng, threads)
+    def predict(self, rows: Rows, threads: int, with_variance: bool) -> Pair:
+        return self.mixture.predict(self.warp.transform(rows.table), self.warp, threads)
 
+    def resampled(self, training: np.ndarray | None, rng: np.random.Generator, threads: int) -> Self:
+        """Fitted again to a Bayesian bootstrap of the rows."""
+        assert training is not None
+        weights = rng.standard_exponential(len(training))
+        return self.refitted(training, weights / weights.mean(), threads, _SLOWEST_FOR_DRAWS)
 
-class Budget(NamedTuple):
-    """How many rows to train on, and the sizes of the mixtures."""
-
-    rows: int
-    sizes: tuple[int, ...]
-    is_costly: bool  # Whether the scouts must beat the low-rank model for the others to be fitted.
-
-    @classmethod
-    def of(cls, gaps: np.ndarray) -> Self | None:
-        """None if the table is too wide or sparse for a covariance matrix to be known, or worth its cost."""
-        height, width = gaps.shape
-        row_work = (width + 8) ** 2 + float(np.mean(gaps.sum(axis=1, dtype=float) ** 3))
-        rows = min(height, max(20 * width, int(_USUAL_WORK / row_work)))
-        if width > height or gaps.mean() > _MOST_GAPS or rows * row_work > _MOST_WORK:
-            return None
-        is_costly = width > _COSTLY_WIDTH and rows * row_work > _USUAL_WORK / 2
-        sizes = np.clip(_SIZES, 2, max(rows // (width + 10), 2))
-        affordable = np.cumsum(np.maximum(sizes, 4)) * rows * row_work <= _ALL_MIXTURES_WORK
-        return cls(rows, tuple(sizes[affordable].tolist()) if rows >= 20 else (), is_costly)
+    def draw(self, rows: Rows, rng: np.random.Generator, threads: int) -> np.ndarray:
+        return self.mixture.draw(self.warp.transform(rows.table), self.warp, rng, threads)
 
 
-def fit_members(
+def fit_gaussians(
     table: np.ndarray,
     warp: Warp,
     sizes: tuple[int, ...],
     categories: list[np.ndarray],
     rng: np.random.Generator,
     threads: int,
-) -> Iterator[Member]:
-    """Four Gaussians, plain or warped and firmly or lightly shrunk, and mixtures that start from them.
+) -> Iterator[Gaussians]:
+    """A plain and a warped Gaussian, firmly shrunk; a plain one, lightly; and mixtures that start from them.
 
     The first `N_SCOUTS` are the quickest to fit: the firm Gaussians and one mixture. Each of the
     `categories`, which are groups of 0/1 columns, also gets a mixture with a component for each level.
     """
     weights = np.ones(len(table))
 
-    def firm(each: Warp) -> Member:
+    def firm(each: Warp) -> Gaussians:
         sample = Sample(each.transform(table), weights, _FIRM, threads)
-        return Member(_after_rounds(Mixture.standard(table.shape[1]), sample, _FIRM_ROUNDS), each, _FIRM)
+        return Gaussians(_after_rounds(Mixture.standard(table.shape[1]), sample, _FIRM_ROUNDS), each, _FIRM)
 
-    def light(start: Member) -> Member:
+    def light(start: Gaussians) -> Gaussians:
         sample = Sample(start.warp.transform(table), weights, _LIGHT, threads)
         gaussian = Mixture.of_whole_rows(sample.table) or start.mixture
-        return Member(gaussian.converged(sample, _leaps(_LIGHT_LEAPS, table)), start.warp, _LIGHT)
+        return Gaussians(gaussian.converged(sample, _leaps(_LIGHT_LEAPS, table)), start.warp, _LIGHT)
 
-    def split(start: Member, by: int | np.ndarray) -> Member:
+    def split(start: Gaussians, by: int | np.ndarray) -> Gaussians:
         sample = Sample(start.warp.transform(table), weights, _MIDDLING, threads)
         means = start.mixture.predict(sample.table, plain.warp, threads)[0]
         filled = np.where(np.isnan(table), means, sample.table)
@@ -97,21 +86,21 @@ def fit_members(
             filled = filled[~np.isnan(table[:, by[0]])]
             labels = np.unique(filled[:, by], axis=0, return_inverse=True)[1].ravel()
         mixture = start.mixture.split(sample, filled, labels)
-        return Member(_after_rounds(mixture, sample, _MIXTURE_ROUNDS), start.warp, _MIDDLING)
+        return Gaussians(_after_rounds(mixture, sample, _MIXTURE_ROUNDS), start.warp, _MIDDLING)
 
     yield (plain := firm(Warp.identity(table.shape[1])))
     yield (warped := firm(warp))
     yield from (split(warped, size) for size in sizes[:1])
-    yield from (lights := [light(plain), light(warped)])
-    yield from map(split, cycle(lights), sizes[1:])
+    yield (converged := light(plain))
+    yield from map(split, cycle([converged, warped, warped]), sizes[1:])
     yield from (split(warped, columns) for columns in categories)
 
 
-def _after_rounds(mixture: Mixture, sample: Sample, usual: int) -> Mixture:
+def _after_rounds(mixture: Mixture, sample: Sample, usual: int, slowest: float = _SLOWEST) -> Mixture:
     """EM's pace is the known share of the columns that have the gaps. `usual` is for four fifths."""
     shares = np.isnan(sample.table).mean(axis=0)
     known = 1 - (shares @ shares) / max(shares.sum(), 1e-9)
-    for _ in range(round(usual * 0.8 / np.clip(known, 0.25, 0.8))):
+    for _ in range(round(usual * 0.8 / np.clip(known, slowest, 0.8))):
         mixture = mixture.step(sample)
     return mixture
 
