@@ -1,4 +1,4 @@
-"""Measure lists, features alone, weights, 0/1 values, wild values, and recovery from few entries."""
+"""Measure lists, features alone, weights, 0/1 values, times, wild values, and recovery from few entries."""
 
 import argparse
 import sys
@@ -16,7 +16,7 @@ from pymc_complete.datasets import make_low_rank, relative_error, rmse
 from pymc_complete.paper.results import RECOVERED
 from tools import machine
 from tools.command import exit_status, known_names, require_peers
-from tools.ratings import likelihoods, lists
+from tools.ratings import likelihoods, lists, times
 from tools.scores import coverage, markdown
 from tools.timing import stopwatch
 
@@ -133,6 +133,7 @@ STUDIES = {
     ),
     "weights": (likelihoods.weights, likelihoods.WEIGHT_COLUMNS, 1),
     "answers": (likelihoods.answers, likelihoods.ANSWER_COLUMNS, 1),
+    "times": (times.times, times.COLUMNS, 1),
     "wild": (
         _wild,
         [

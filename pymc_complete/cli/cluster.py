@@ -30,6 +30,8 @@ def fit_on_cluster(options: argparse.Namespace, settings: dict[str, Any]) -> mc.
             raise FileError(f"--{flag} does not go with --scheduler, which reads ratings from Parquet")
     if options.clicks or any(feature_files(options)):
         raise FileError("--clicks and feature files do not work on a cluster: leave out --scheduler")
+    if options.time:
+        raise FileError("--time does not work on a cluster: leave out --scheduler")
     if options.file == "-" or options.kind == "table":
         raise FileError("--scheduler needs ratings in Parquet files, not a table or standard input")
     for module in "distributed", "pyarrow", "pandas":

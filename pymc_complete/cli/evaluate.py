@@ -30,6 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="OUT", help="write the results as data, such as results.csv")
     add("--plot", metavar="IMAGE", help="also draw them, as png, svg or pdf")
     add("--holdout", type=_share, default=0.1, metavar="SHARE", help="of the known values (default: 0.1)")
+    add(
+        "--split",
+        choices=["random", "time"],
+        default="random",
+        help="hold out any values, or the latest by --time (default: random)",
+    )
     add = parser.add_argument_group(
         "lists, judged by NDCG and recall beside the most popular columns"
     ).add_argument
@@ -64,6 +70,8 @@ def run(options: argparse.Namespace) -> None:
         check_plot(options.plot)
     for choice in chain.from_iterable(options.solvers or ()):
         check_weights(choice.solver, options.weight)
+    if options.split == "time" and not options.time:
+        raise ValueError("--split time needs the times: name their column with --time")
     data = read_data(options)
     if not isinstance(data, Table) and any(
         one.text == AUTO for group in options.solvers or () for one in group
@@ -73,6 +81,8 @@ def run(options: argparse.Namespace) -> None:
     features = {} if isinstance(data, Table) else read_feature_files(options, data)
     if features:
         say("only bayes uses the features")
+    if options.time:
+        say("only bayes, with its Gaussian likelihood, uses the times")
 
     baselines, scores, at_limit = trial.baselines(), [], []
     default_rank = max(1, min(_DEFAULT_RANK, min(trial.shape) // 2))
@@ -120,8 +130,13 @@ def _trial(data: Entries | Table, options: argparse.Namespace) -> Trial:
         trial = TableTrial(data.values, options.holdout, options.seed)
     else:
         lists = ListOptions(options.top or 10, options.order or "interest", options.liked)
-        trial = RatingsTrial(data, options.holdout, options.seed, lists if judges_lists else None)
-    say(f"errors are on {counted(len(trial.truth), 'held-out value')}{trial.unit}")
+        trial = RatingsTrial(
+            data, options.holdout, options.seed, lists if judges_lists else None, options.split == "time"
+        )
+    say(
+        f"errors are on {counted(len(trial.truth), 'held-out value')}{trial.unit}"
+        + ", the latest" * (options.split == "time")
+    )
     if isinstance(trial, RatingsTrial) and trial.lists:
         say(trial.lists.description)
     return trial

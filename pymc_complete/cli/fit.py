@@ -13,6 +13,7 @@ from pymc_complete.cli.reading import add_data_flags, feature_files, read_data, 
 from pymc_complete.cli.solving import add_fit_flags, fit_options, say_stopped_at_limit
 from pymc_complete.files.errors import FileError
 from pymc_complete.files.table import Table
+from pymc_complete.solvers.base import check_times
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +29,7 @@ def run(options: argparse.Namespace) -> None:
         raise FileError("a model cannot go to standard output: give -o the name of a file")
     check_outputs([options.output, options.checkpoint], [options.file, *feature_files(options)])
     settings = fit_options(options, options.solver)
+    check_times(options.solver.solver, options.time)
     if options.scheduler:
         model = fit_on_cluster(options, settings)
     elif options.checkpoint:

@@ -32,13 +32,13 @@ def run(options: argparse.Namespace) -> None:
     check_format(options.output)
     model, row_ids, col_ids = load_model(options.model)
     with open_file(options) as grid:
-        pairs = read_pairs(grid, options.row, options.column, {*row_ids.ids, *col_ids.ids})
+        pairs = read_pairs(grid, options.row, options.column, {*row_ids.ids, *col_ids.ids}, options.time)
     say(pairs.description)
 
     texts = pairs.rows.to_array(), pairs.cols.to_array()
     places = _places(pairs.rows, row_ids), _places(pairs.cols, col_ids)
     unknown = (places[0] == UNKNOWN) | (places[1] == UNKNOWN)
-    settings: dict[str, Any] = {"return_std": options.std, "clip": options.clip}
+    settings: dict[str, Any] = {"return_std": options.std, "clip": options.clip, "times": pairs.times}
     if unknown.any():
         problem = str(grid.error(pairs.lines[np.argmax(unknown)], _lacking(pairs, row_ids, col_ids)))
         if (

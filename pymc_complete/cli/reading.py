@@ -57,6 +57,12 @@ def add_field_flags(parser: argparse.ArgumentParser, with_value: bool) -> None:
     add = parser.add_argument_group("columns of a list (a name, or a position from 1)").add_argument
     add("--row", "--user", metavar="COLUMN", help="the row ids, such as users")
     add("--column", "--item", metavar="COLUMN", help="the column ids, such as items")
+    add(
+        "--time",
+        type=_column,
+        metavar="COLUMN",
+        help="when each is given: numbers or ISO dates (default: none)",
+    )
     if with_value:
         add("--value", "--rating", metavar="COLUMN", help="the values")
         add(
@@ -140,11 +146,12 @@ def table_of(
 
 def read_data(options: argparse.Namespace) -> Entries | Table:
     """Read the file as ratings or as a table, whichever the flags or else its content say."""
-    stated = options.row, options.column, options.value, options.weight
+    stated = options.row, options.column, options.value, options.weight, options.time
     as_ratings = options.kind == "ratings" or any(stated) or options.clicks
     as_table = options.kind == "table" or options.keep or options.numeric
-    if options.weight and as_table:
-        raise ValueError("--weight is for ratings, with one value a line, and not for a table")
+    for flag in "weight", "time":
+        if getattr(options, flag) and as_table:
+            raise ValueError(f"--{flag} is for ratings, with one value a line, and not for a table")
     if as_ratings and as_table:
         raise ValueError("--row, --column and --value are for ratings, and --keep and --numeric for a table")
     if options.clicks:
@@ -168,6 +175,7 @@ def _entries(grid: Grid, ratings: Ratings, duplicates: Any) -> Entries:
             cols.cells,
             duplicates=duplicates,
             weights=ratings.weights,
+            times=ratings.times,
         )
     except DuplicateError as error:
         raise repeated_pair(grid, ratings, str(error.row), str(error.col)) from None
@@ -176,8 +184,9 @@ def _entries(grid: Grid, ratings: Ratings, duplicates: Any) -> Entries:
 def _read_clicks(options: argparse.Namespace) -> Entries:
     if options.value:
         raise ValueError("--clicks reads no values, so it does not go with --value")
-    if options.weight:
-        raise ValueError("--clicks counts every pair alike, so it does not go with --weight")
+    for flag in "weight", "time":
+        if getattr(options, flag):
+            raise ValueError(f"--clicks counts every pair alike, so it does not go with --{flag}")
     with open_file(options) as grid:
         pairs = read_pairs(grid, options.row, options.column)
     say(pairs.description)

@@ -10,8 +10,10 @@ import numpy as np
 import pymc_complete as mc
 from pymc_complete.cli.list_trial import ListOptions, ListTrial
 from pymc_complete.datasets import rmse, split_entries
+from pymc_complete.datasets.splits import split_by_time
 from pymc_complete.impute.holdout.errors import have_like_units, hideable, spreads, without
 from pymc_complete.impute.options import TableOptions
+from pymc_complete.solvers import SOLVERS
 
 
 class Score(NamedTuple):
@@ -60,9 +62,16 @@ class RatingsTrial(Trial):
     """Scores what `fit` and `predict` would give."""
 
     def __init__(
-        self, entries: mc.Entries, share: float, seed: int, lists: ListOptions | None = None
+        self,
+        entries: mc.Entries,
+        share: float,
+        seed: int,
+        lists: ListOptions | None = None,
+        by_time: bool = False,
     ) -> None:
-        self._train, self._test = split_entries(entries, share, random_state=seed)
+        self._train, self._test = (
+            split_by_time(entries, share) if by_time else split_entries(entries, share, random_state=seed)
+        )
         self.shape, self.truth = entries.shape, self._test.values
         self.lists = lists and ListTrial(self._train, self._test, lists)
 
@@ -78,9 +87,13 @@ class RatingsTrial(Trial):
         return Score(*score[:5], *self.lists.of_model(self._model)) if self.lists else score
 
     def _guess(self, settings: dict[str, Any]) -> tuple[np.ndarray, int | None]:
-        model = self._model = mc.fit(self._train, **settings)
+        train, test, times = self._train, self._test, self._test.times
+        solver = settings["solver"]
+        if times is not None and (SOLVERS[solver]() if isinstance(solver, str) else solver)._why_no_times():
+            train, times = train._untimed(), None
+        model = self._model = mc.fit(train, **settings)
         self.was_at_limit = model.stop_reason == "max_iter"
-        return model.predict(self._test.row_positions(), self._test.indices, by="position"), model.rank
+        return model.predict(test.row_positions(), test.indices, by="position", times=times), model.rank
 
     def _means(self) -> dict[str, np.ndarray]:
         train, mean = self._train, self._train.values.mean()

@@ -14,6 +14,7 @@ from pymc_complete.data.dense import as_dense, frame_numbers
 from pymc_complete.data.frame_axes import FrameAxes
 from pymc_complete.data.frames import Frame, as_frame, as_vector
 from pymc_complete.data.ids import IdIndex
+from pymc_complete.data.times import Times, as_times, first_untimed, shared_clock
 from pymc_complete.data.weights import Cells, as_weights, first_unusable, weights_at
 from pymc_complete.kernels.compress import compress
 from pymc_complete.kernels.inputs import (
@@ -53,6 +54,8 @@ class Entries:
     `weights[k]` is the inverse of the noise variance of `values[k]`, up to one scale for all. An entry of
     weight 0 is a gap, though its ids count. "mean" takes the weighted mean, and the sum of the weights.
 
+    `times[k]` is when `values[k]` was given: a number in any unit, or a datetime. "mean" takes the latest.
+
     The entries are kept sorted by row and then column, as CSR, so their order may differ from the input's.
 
     Examples
@@ -80,12 +83,13 @@ class Entries:
         *,
         duplicates: Duplicates = "error",
         weights: Any = None,
+        times: Any = None,
     ) -> None:
         if shape is None:
             (self.row_axis, rows), (self.col_axis, cols) = IdIndex.of("row", rows), IdIndex.of("column", cols)
         else:
             self.row_axis, self.col_axis = _axes(shape)
-        self._compress(rows, cols, values, duplicates, weights)
+        self._compress(rows, cols, values, duplicates, weights, times)
 
     @classmethod
     def from_positions(
@@ -98,10 +102,11 @@ class Entries:
         *,
         duplicates: Duplicates = "error",
         weights: Any = None,
+        times: Any = None,
     ) -> Self:
         """Entries whose `rows` and `cols` are positions in `row_ids` and `col_ids`."""
         axes = IdIndex.named("row", row_ids), IdIndex.named("column", col_ids)
-        return cls._on_axes(*axes, rows, cols, values, duplicates, weights)
+        return cls._on_axes(*axes, rows, cols, values, duplicates, weights, times)
 
     @classmethod
     def from_matrix(
@@ -140,13 +145,15 @@ class Entries:
                 "their table; to keep each with its record, pass Entries(rows, cols, values, weights=...)"
             )
         cells = Cells((self.row_axis, self.col_axis), self.row_positions(), self.indices, are_listed=True)
-        return self._at(cells, self.values, "error", weights)
+        return self._at(cells, self.values, "error", weights, self._times())
 
     @classmethod
-    def _at(cls, cells: Cells, values: np.ndarray, duplicates: Duplicates, weights: Any) -> Self:
+    def _at(
+        cls, cells: Cells, values: np.ndarray, duplicates: Duplicates, weights: Any, times: Any = None
+    ) -> Self:
         """With `weights` in any form that `fit` takes."""
         return cls._on_axes(
-            *cells.axes, cells.rows, cells.cols, values, duplicates, weights_at(cells, weights)
+            *cells.axes, cells.rows, cells.cols, values, duplicates, weights_at(cells, weights), times
         )
 
     @classmethod
@@ -197,20 +204,25 @@ class Entries:
         values: Any,
         duplicates: Duplicates,
         weights: Any = None,
+        times: Any = None,
     ) -> Self:
         entries = cls.__new__(cls)
         entries.row_axis, entries.col_axis = row_axis, col_axis
-        entries._compress(rows, cols, values, duplicates, weights)
+        entries._compress(rows, cols, values, duplicates, weights, times)
         return entries
 
-    def _compress(self, rows: Any, cols: Any, values: Any, duplicates: Duplicates, weights: Any) -> None:
+    def _compress(
+        self, rows: Any, cols: Any, values: Any, duplicates: Duplicates, weights: Any, times: Any
+    ) -> None:
         one_of("duplicates", duplicates, ("error", "last", "mean"))
         rows, cols, values = aligned_triplets(*map(as_vector, (rows, cols, values)))
-        if weights is not None:
-            rows, cols, values, weights = self._with_weight(rows, cols, values, as_weights(weights))
-            weights = compress(rows, cols, weights, self.shape)[0][2]  # The sort is stable.
+        times, clock = (None, None) if times is None else as_times(times)
+        beside = {"weights": None if weights is None else as_weights(weights), "times": times}
+        if beside := {name: array for name, array in beside.items() if array is not None}:
+            rows, cols, values, beside = self._with_columns(rows, cols, values, beside)
         arrays, repeats = compress(rows, cols, values, self.shape)
-        self.lines = CompressedMatrix(*arrays, weights)
+        beside = {name: compress(rows, cols, array, self.shape)[0][2] for name, array in beside.items()}
+        self.lines = CompressedMatrix(*arrays, **beside, clock=clock)  # The sort is stable.
         if repeats and duplicates == "error":
             cells = rows.astype(np.int64) * self.shape[1] + cols.astype(np.int64)
             order = np.argsort(cells, kind="stable")
@@ -220,23 +232,32 @@ class Entries:
             self.lines = _without_repeats(self.lines, last=duplicates == "last")
         self._checked()
 
-    def _with_weight(
-        self, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, weights: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
-        """The four arrays, checked, and less the entries of weight 0."""
-        if weights.shape != values.shape:
-            raise ValueError(
-                f"weights must be one for each of {len(values)} values, not of shape {weights.shape}"
-            )
+    def _with_columns(
+        self, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, beside: dict[str, Any]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """The entries and their weights or times, checked, and less those of weight 0."""
+        for name, array in beside.items():
+            if array.shape != values.shape:
+                raise ValueError(
+                    f"{name} must be one for each of {len(values)} values, not of shape {array.shape}"
+                )
         rows, cols, values = checked_triplets(rows, cols, values, self.shape)
-        if (place := first_unusable(weights)) is not None:
+        weights = beside.get("weights")
+        if weights is not None and (place := first_unusable(weights)) is not None:
             found = "missing" if np.isnan(weights[place]) else weights[place]
             raise ValueError(
                 f"the weight at {self._cell(rows[place], cols[place])} is {found}; "
                 "weights must be finite and not negative, and 0 makes a gap"
             )
-        arrays, kept = (rows, cols, values, weights), weights > 0
-        return arrays if kept.all() else tuple(array[kept] for array in arrays)
+        if weights is not None and not (kept := weights > 0).all():
+            rows, cols, values = rows[kept], cols[kept], values[kept]
+            beside = {name: array[kept] for name, array in beside.items()}
+        if "times" in beside and (untimed := first_untimed(beside["times"])):
+            place, found = untimed
+            raise ValueError(
+                f"the time at {self._cell(rows[place], cols[place])} is {found}; times must be finite"
+            )
+        return rows, cols, values, beside
 
     def _checked(self) -> Self:
         if (place := first_not_finite(self.values)) is not None:
@@ -280,6 +301,19 @@ class Entries:
         return None if self.lines.weights is None else _read_only(self.lines.weights)
 
     @property
+    def times(self) -> np.ndarray | None:
+        """Each entry's time, read-only: float64, or datetime64 in UTC if they had a zone; or None."""
+        return None if self.lines.times is None else _read_only(self.lines.times)
+
+    def _untimed(self) -> "Entries":
+        return self._of(self.row_axis, self.col_axis, self.lines._replace(times=None, clock=None))
+
+    def _times(self, kept: Any = slice(None)) -> Times | None:
+        """With their kind, for other entries."""
+        times, clock = self.lines.times, self.lines.clock
+        return None if times is None or clock is None else Times(times[kept], clock)
+
+    @property
     def row_ids(self) -> np.ndarray | None:
         """The id of each row, or None if rows are known by position."""
         return self.row_axis.ids
@@ -314,8 +348,12 @@ class Entries:
         """These entries and `newer`, which may bring new rows and columns, and wins any shared cell.
 
         If only one of the two has weights, the other's entries have the weight 1.
+        Both must have times of one kind, or neither.
         """
-        weights = None
+        weights, times = None, self._times()
+        if len(newer) and (times or newer.times is not None):
+            clock = shared_clock(self.lines.clock, newer.lines.clock, ("the old times", "the new times"))
+            times = Times(np.concatenate([self.lines.times, newer.lines.times]), clock)
         if self.weights is not None or newer.weights is not None:
             both = self, newer  # With ones in float32, the type is that of the weights that were given.
             weights = np.concatenate(
@@ -330,11 +368,12 @@ class Entries:
             np.concatenate([self.values, newer.values]),
             "last",
             weights,
+            times,
         )
 
     def tocsr(self) -> sparse.csr_array:
         """A copy as a SciPy array, in which known zeros are stored."""
-        return self.lines._replace(weights=None).copy().tocsr(self.shape[1])
+        return self.lines._replace(weights=None, times=None).copy().tocsr(self.shape[1])
 
     def to_dense(self) -> np.ndarray:
         """The matrix, with NaN in its gaps."""
@@ -346,13 +385,13 @@ class Entries:
         return len(self.lines.values)
 
     def __repr__(self) -> str:
-        weighted = "" if self.weights is None else ", weighted"
-        return f"<Entries: {len(self)} of {self.shape[0]} x {self.shape[1]}, {self.values.dtype}{weighted}>"
+        more = ", weighted" * (self.weights is not None) + ", timed" * (self.times is not None)
+        return f"<Entries: {len(self)} of {self.shape[0]} x {self.shape[1]}, {self.values.dtype}{more}>"
 
 
 def _without_repeats(lines: CompressedMatrix, *, last: bool) -> CompressedMatrix:
-    """Each cell once, with its last value and weight, or else its weighted mean and total weight."""
-    indptr, indices, values, weights = lines
+    """Each cell once: its last entry, or else the weighted mean, the total weight and the latest time."""
+    indptr, indices, values, weights, times, clock = lines
     first = np.append(np.diff(indices, prepend=-1) != 0, True)
     first[indptr] = True
     starts = np.flatnonzero(first)
@@ -366,7 +405,8 @@ def _without_repeats(lines: CompressedMatrix, *, last: bool) -> CompressedMatrix
             sums = np.add.reduceat(weights, firsts, dtype=np.float64)
             terms, weights = values * (weights / np.repeat(sums, counts)), sums.astype(weights.dtype)
     means = np.add.reduceat(terms, firsts).astype(values.dtype)
-    return CompressedMatrix(indptr, indices[firsts], means, weights)
+    times = None if times is None else np.maximum.reduceat(times, firsts)
+    return CompressedMatrix(indptr, indices[firsts], means, weights, times, clock)
 
 
 def _axes(shape: Any) -> tuple[IdIndex, IdIndex]:

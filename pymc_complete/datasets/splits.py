@@ -32,13 +32,28 @@ def split_entries(X: Any, fraction: float = 0.1, *, random_state: int | None = 0
     `X` is anything `fit` takes. Both parts keep the shape and ids of `X`, so a thin row or
     column may be left with no training entry.
     """
+    entries = Entries.from_matrix(X)
+    n_test = _n_test(entries, fraction)
+    return _split(entries, np.random.default_rng(random_state).choice(len(entries), n_test, replace=False))
+
+
+def split_by_time(entries: Entries, fraction: float) -> tuple[Entries, Entries]:
+    """Hold out the latest `fraction` of entries with times. Those of one time stay together."""
+    assert entries.times is not None
+    times, n_test = np.sort(entries.times), _n_test(entries, fraction)
+    if not len(cuts := np.flatnonzero(times[1:] > times[:-1]) + 1):
+        raise ValueError("all the entries have one time, so they cannot be split by it")
+    first = times[cuts[np.abs(len(times) - cuts - n_test).argmin()]]
+    return _split(entries, np.flatnonzero(entries.times >= first))
+
+
+def _n_test(entries: Entries, fraction: float) -> int:
     if finite_number("fraction", fraction, 0, strict=True) >= 1:
         raise ValueError(f"fraction must be below 1, not {fraction}")
-    entries = Entries.from_matrix(X)
     n_test = round(fraction * len(entries))
     if not 0 < n_test < len(entries):
         raise ValueError(f"holding out {fraction} of {len(entries)} entries would leave one part empty")
-    return _split(entries, np.random.default_rng(random_state).choice(len(entries), n_test, replace=False))
+    return n_test
 
 
 def _split(entries: Entries, test_places: np.ndarray) -> tuple[Entries, Entries]:

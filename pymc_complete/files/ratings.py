@@ -1,10 +1,11 @@
 """Files with one entry a line: (row id, column id, value), or the ids alone."""
 
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pymc_complete.data.times import Times
 from pymc_complete.files.cells import Column, text_of, trimmed
 from pymc_complete.files.errors import FileError, counted, quoted
 from pymc_complete.files.grid import Body, Grid, Layout
@@ -16,6 +17,7 @@ from pymc_complete.files.layout.measurements import Measurements
 from pymc_complete.files.layout.names import role_of
 from pymc_complete.files.layout.numbers import WORD, NumberReader, Reading
 from pymc_complete.files.layout.rows import without_footer
+from pymc_complete.files.layout.times import read_times
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,16 @@ class Pairs:
     lines: np.ndarray
     names: list[str]  # of the two columns, or blank
     description: str
+    times: Times | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Ratings(Pairs):
     values: np.ndarray
     layout: Layout | None = None
-    fields: Sequence[int] = ()  # the columns of the row ids, the column ids, the values and any weights
+    fields: Sequence[
+        int
+    ] = ()  # the columns of the row ids, the column ids, the values, and any weights and times
     weights: np.ndarray | None = None
 
 
@@ -43,16 +48,17 @@ def read_ratings(
     column: str | None = None,
     value: str | None = None,
     weight: str | None = None,
+    time: str | None = None,
 ) -> Ratings:
     """Read the named columns, or else the likely ones. Lines with a gap for a value are passed over.
 
-    Weights are read only from a column that is named.
+    Weights and times are read only from columns that are named.
     """
     layout = find_layout(grid, "ratings")
-    stated = {"row": row, "column": column, "value": value} | ({"weight": weight} if weight else {})
-    fields, weights = find_fields(grid, layout, stated), None
+    stated = {"row": row, "column": column, "value": value} | _named(weight=weight, time=time)
+    fields, weights, times = find_fields(grid, layout, stated), None, None
     with grid.collecting_problems():
-        body, footer = _read_fields(grid, layout, fields)
+        body, footer = _read_fields(grid, layout, fields, fields[2])
         reading = column_readers(grid, layout)[fields[2]].read(body.columns[2], any_unit=bool(value))
         remedy = "--value to choose another column"
         # Without the codes of --missing: 0 or 99 may be a gap among the values, but is a weight like any.
@@ -63,7 +69,12 @@ def read_ratings(
             label = layout.label(fields[3])
             weights = _weights(grid, label, beside[fields[3]], measurements.decimal, body.lines, known)
         if known.any():
-            rows, cols, lines = _ids(grid, layout, fields, body.only(known))
+            body = body.only(known)
+            rows, cols, lines = _ids(grid, layout, fields, body, are_pairs=False)
+            if time:
+                times = read_times(
+                    grid, layout.label(fields[-1]), body.columns[-1], lines, measurements.decimal
+                )
         elif not grid.has_problems:
             raise FileError(f"{grid.name} has no value in {layout.label(fields[2])}. --value chooses another")
 
@@ -82,12 +93,31 @@ def read_ratings(
         description += f"; weights from {layout.label(fields[3])}"
         if not weights.all():
             description += f", where 0 makes a gap of {counted(int(np.sum(weights == 0)), 'value')}"
+    if time:
+        description += _of_times(layout, fields)
     if not known.all():
         description += f"; {counted(len(known) - len(lines), grid.unit)} with no value passed over"
     names = [layout.name(j) for j in fields[:2]]
     return Ratings(
-        rows, cols, lines, names, description, measurements.values[known, 0], layout, fields, weights
+        rows,
+        cols,
+        lines,
+        names,
+        description,
+        measurements.values[known, 0],
+        layout,
+        fields,
+        weights,
+        times=times,
     )
+
+
+def _named(**roles: str | None) -> dict[str, str | None]:
+    return {role: name for role, name in roles.items() if name}
+
+
+def _of_times(layout: Layout, fields: list[int]) -> str:
+    return f"; times from {layout.label(fields[-1])}"
 
 
 def _weights(
@@ -109,32 +139,44 @@ def _weights(
 
 
 def read_pairs(
-    grid: Grid, row: str | None = None, column: str | None = None, known_ids: Container[str] = ()
+    grid: Grid,
+    row: str | None = None,
+    column: str | None = None,
+    known_ids: Container[str] = (),
+    time: str | None = None,
 ) -> Pairs:
-    """Read two columns of ids. A first line that holds one of `known_ids` is no header."""
+    """Read two columns of ids, and any of times. A first line that holds one of `known_ids` is no header."""
     layout = find_layout(grid, "pairs", known_ids)
-    fields = find_fields(grid, layout, {"row": row, "column": column})
+    fields = find_fields(grid, layout, {"row": row, "column": column} | _named(time=time))
+    times = None
     with grid.collecting_problems():
         body, footer = _read_fields(grid, layout, fields)
-        rows, cols, lines = _ids(grid, layout, fields, body)
+        rows, cols, lines = _ids(grid, layout, fields, body, are_pairs=True)
+        if time:
+            cells = body.columns[-1].take(np.isin(body.lines, lines))
+            times = read_times(grid, layout.label(fields[-1]), cells, lines, grid.options.decimal)
     content = f"{counted(len(lines), 'pair')}, {_of_ids(layout, fields, rows, cols)}"
-    description = f"{grid.describe(layout, footer)}\n{content}"
-    return Pairs(rows, cols, lines, [layout.name(j) for j in fields], description)
+    description = f"{grid.describe(layout, footer)}\n{content}{_of_times(layout, fields) if time else ''}"
+    return Pairs(rows, cols, lines, [layout.name(j) for j in fields[:2]], description, times=times)
 
 
-def _read_fields(grid: Grid, layout: Layout, fields: list[int]) -> tuple[Body, str]:
+def _read_fields(
+    grid: Grid, layout: Layout, fields: list[int], numeric: int | None = None
+) -> tuple[Body, str]:
     """The rows above any footer, and a word on the footer."""
-    body = grid.read(layout, fields, *fields[2:3])
+    body = grid.read(layout, fields, numeric)
     return without_footer(
         grid, layout, body, max(fields) + 1, lambda row: all(trimmed(ids[row]) for ids in body.columns[:2])
     )
 
 
-def _ids(grid: Grid, layout: Layout, fields: list[int], body: Body) -> tuple[Column, Column, np.ndarray]:
+def _ids(
+    grid: Grid, layout: Layout, fields: list[int], body: Body, *, are_pairs: bool
+) -> tuple[Column, Column, np.ndarray]:
     rows, cols, lines = body.columns[0].as_ids(), body.columns[1].as_ids(), body.lines
     for column, ids, j in zip(body.columns, (rows, cols), fields, strict=False):
         check_ids(grid, column, ids, lines, layout.label(j))
-    if rows.cells[0] == cols.cells[0] == "" and len(fields) == 2:  # empty rows, saved with their separators
+    if rows.cells[0] == cols.cells[0] == "" and are_pairs:  # empty rows, saved with their separators
         filled = (rows.codes > 0) | (cols.codes > 0)
         if filled.any():
             rows, cols, lines = rows.take(filled), cols.take(filled), lines[filled]
@@ -144,7 +186,7 @@ def _ids(grid: Grid, layout: Layout, fields: list[int], body: Body) -> tuple[Col
             problem = (
                 f"the id is blank{grid.likewise(more)}. Correct it, or give {flag} to choose another column"
             )
-            grid.report(grid.error(first, problem + ", or --as table" * (len(fields) > 2), layout.label(j)))
+            grid.report(grid.error(first, problem + ", or --as table" * (not are_pairs), layout.label(j)))
     return rows, cols, lines
 
 

@@ -77,7 +77,7 @@ class Build:
     if TYPE_CHECKING:  # Every build has the same stubs.
         from .bayes import bayes, mixture
         from .paper import als, ccd, count_scaled, grouse, loreta, scaled_sgd, sgd
-        from .sparse import factors, order, residuals, values
+        from .sparse import factors, kalman, order, residuals, values
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -96,6 +96,11 @@ _build = cache(Build)
 def kernels_for(factor: np.ndarray) -> Build:
     """The widest build whose packs fit the rows of a padded factor."""
     return _widest(_limit(), factor.shape[1] * factor.itemsize, factor.dtype)
+
+
+def baseline_kernels() -> Build:
+    """For kernels that have no other build."""
+    return _build("baseline_float64")
 
 
 def widest_kernels(dtype: DTypeLike) -> Build:

@@ -46,6 +46,8 @@ class CompressedMatrix(NamedTuple):
     indices: NDArray[np.int32]
     values: np.ndarray
     weights: np.ndarray | None = None  # Each entry's inverse noise variance, up to one scale.
+    times: np.ndarray | None = None  # No kernel reads them.
+    clock: str | None = None  # Their kind.
 
     @classmethod
     def of(cls, matrix: Any) -> Self:
@@ -53,8 +55,8 @@ class CompressedMatrix(NamedTuple):
 
     def mapped(self, indptr: np.ndarray, change: Callable[[np.ndarray], np.ndarray]) -> "CompressedMatrix":
         """With `change` made to every array that has a place for each entry."""
-        weights = None if self.weights is None else change(self.weights)
-        return CompressedMatrix(indptr, change(self.indices), change(self.values), weights)
+        weights, times = (None if array is None else change(array) for array in (self.weights, self.times))
+        return CompressedMatrix(indptr, change(self.indices), change(self.values), weights, times, self.clock)
 
     def counts(self) -> NDArray[np.int64]:
         return np.diff(self.indptr)
@@ -111,7 +113,8 @@ class CompressedMatrix(NamedTuple):
         return sparse.csr_array((self.values, self.indices, indptr), shape=(len(indptr) - 1, across))
 
     def transposed(self, across: int) -> "CompressedMatrix":
-        indptr, indices, values, weights = self
+        """Without the times."""
+        indptr, indices, values, weights = self[:4]
         weights = None if weights is None else transpose((indptr, indices, weights), across)[2]
         return CompressedMatrix(*transpose((indptr, indices, values), across), weights)
 

@@ -17,7 +17,7 @@ from pymc_complete.model.side_features import for_fit, read_tables
 from pymc_complete.model.starts import start_from
 from pymc_complete.model.training import train
 from pymc_complete.solvers import Solver
-from pymc_complete.solvers.base import check_weights
+from pymc_complete.solvers.base import check_times, check_weights
 from pymc_complete.solvers.local import LocalProblem
 
 
@@ -48,6 +48,7 @@ def fit(
     X
         A SciPy sparse matrix (a stored zero is known), an array with NaN for the gaps, a masked array,
         a table of pandas, polars, Arrow or xarray, or `Entries`. It is never written to.
+        If `Entries` have times, "bayes" also learns how each row's values drift, for `predict(times=)`.
     rank
         Needed by the paper's six solvers. "bayes" finds the rank, and takes this as an upper limit.
     solver
@@ -116,6 +117,7 @@ def fit(
         X = as_frame(X)
         entries = Entries.from_matrix(X, copy=False, weights=weights)
         check_weights(options.solver, entries.weights)
+        check_times(options.solver, entries.times)
         warn_if_records(X, entries)
         warn_if_ids_hide_positions(X, entries)
         entries, features = for_fit(entries, read_tables(options.solver, row_features, col_features))

@@ -8,6 +8,7 @@ from pymc_complete.data.factors import Factors
 from pymc_complete.data.feature_table import FeatureTable
 from pymc_complete.data.features import Features
 from pymc_complete.data.ids import UNKNOWN, IdIndex
+from pymc_complete.model.drifting import check_clock
 from pymc_complete.model.side_features import for_fold_in
 from pymc_complete.model.state import State
 from pymc_complete.model.warnings import warn_of_outliers
@@ -19,6 +20,9 @@ def folded_in(state: State, entries: Entries, threads: int, table: FeatureTable 
     """The state of a model of the new rows."""
     if state.average_row is not None:
         raise ValueError("this model's rows were folded in; call fold_in on the model that was fitted")
+    if entries.times is not None:
+        clock = check_clock(state, entries.lines.clock)
+        entries = Entries._of(entries.row_axis, entries.col_axis, entries.lines._replace(clock=clock))
     entries, features = for_fold_in(state, _on_columns(state, entries), table)
     if not entries.shape[0]:
         raise ValueError("there are no rows to fold in")
@@ -48,8 +52,8 @@ def _on_columns(state: State, entries: Entries) -> Entries:
         count, stranger = np.count_nonzero(~known), entries.col_axis.name(entries.indices[known.argmin()])
         warn(f"left out {count} entries in columns that the model lacks, such as {stranger!r}")
     weights = None if entries.weights is None else entries.weights[known]
-    rows, values = entries.row_positions()[known], entries.values[known]
-    return Entries._on_axes(entries.row_axis, cols, rows, places[known], values, "error", weights)
+    rows, values, times = entries.row_positions()[known], entries.values[known], entries._times(known)
+    return Entries._on_axes(entries.row_axis, cols, rows, places[known], values, "error", weights, times)
 
 
 def _fitted(state: State, entries: Entries, features: Features | None, threads: int) -> State:
@@ -74,4 +78,5 @@ def _fitted(state: State, entries: Entries, features: Features | None, threads: 
         known=entries.lines,
         average_row=state.average(0),
         features=(features, state.features[1]),
+        drift=None if entries.times is None else state.drift,
     )

@@ -10,6 +10,7 @@ from pymc_complete.data.entries import Entries
 from pymc_complete.data.factors import Factors
 from pymc_complete.kernels.builds import set_up_on
 from pymc_complete.kernels.layout import CompressedMatrix
+from pymc_complete.model.drifting import check_clock
 from pymc_complete.model.folding import check_size
 from pymc_complete.model.growth import grown
 from pymc_complete.model.options import FitOptions
@@ -39,6 +40,10 @@ def updated(
             "this model does not hold the entries that it was fitted to, so it cannot be updated; "
             "fit all the entries with init=model"
         )
+    known = state.known
+    if newer and (state.drift or newer.times is not None):
+        known = known._replace(clock=check_clock(state, newer.lines.clock))
+        state = state._replace(known=known)
     is_short = max_iter is None and solver._update_passes() < solver._default_passes()
     options = FitOptions.checked(
         rank=state.asked_rank,
@@ -64,7 +69,7 @@ def updated(
                 if (moved := small_update(grown(state, axes, features), newer)) is not None:
                     return moved
     with set_up_on(options.threads):
-        entries = Entries._of(*axes, state.known.lengthened(axes[0].size))
+        entries = Entries._of(*axes, known.lengthened(axes[0].size))
         entries = entries if newer is None else entries.merged(newer)
         problem = LocalProblem(entries, features=features)
         problem.dtype = factors.left.dtype

@@ -130,18 +130,22 @@ class Model:
     def outliers(self) -> Entries:
         """The known entries that the fit set aside as wild."""
         state = self._state
-        return Entries._of(*state.axes, state.outliers())
+        lines, known = state.outliers(), state.known
+        if known is not None and known.times is not None:
+            places = known.locate(lines.positions(), lines.indices)[0]
+            lines = lines._replace(times=known.times[places], clock=known.clock)
+        return Entries._of(*state.axes, lines)
 
     @overload
     def predict(
         self, rows: Any, cols: Any, *, return_std: Literal[False] = ..., clip: Clip = ..., by: By = ...,
-        unknown: Unknown = ...,
+        unknown: Unknown = ..., times: Any = ...,
     ) -> np.ndarray: ...  # fmt: skip
 
     @overload
     def predict(
         self, rows: Any, cols: Any, *, return_std: Literal[True], clip: Clip = ..., by: By = ...,
-        unknown: Unknown = ...,
+        unknown: Unknown = ..., times: Any = ...,
     ) -> tuple[np.ndarray, np.ndarray]: ...  # fmt: skip
 
     def predict(
@@ -153,6 +157,7 @@ class Model:
         clip: Clip = None,
         by: By = "id",
         unknown: Unknown = "warn",
+        times: Any = None,
     ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """Predict the cells (rows[k], cols[k]); the two broadcast against each other.
 
@@ -169,6 +174,9 @@ class Model:
             "id" takes ids where the model has them, and otherwise positions. "position" always takes those.
         unknown
             Whether ids that the model has never seen raise a warning with a count, nothing, or an error.
+        times
+            When each value is given, for a model of `Entries` with such times. They broadcast too.
+            A prediction then follows what its row gave around that time, before and after.
 
         Examples
         --------
@@ -179,7 +187,9 @@ class Model:
         >>> model.predict(1, 2, clip=(1, 5)).item()
         5.0
         """
-        return self._snapshot.predict(rows, cols, return_std=return_std, clip=clip, by=by, unknown=unknown)
+        return self._snapshot.predict(
+            rows, cols, return_std=return_std, clip=clip, by=by, unknown=unknown, times=times
+        )
 
     def recommend(
         self,
@@ -229,6 +239,7 @@ class Model:
         `X` is anything that `fit` takes. Its columns are matched by id where both have ids, else by position.
         `row_features` are as in `fit`, for a model that was fitted with such. With them, `X` may be None.
         `weights` are as in `fit`, and on the scale of the fit's. An entry with none has the weight 1.
+        To predict at a time, `X` must be `Entries` with times, as the fit's were.
 
         Examples
         --------
@@ -268,6 +279,7 @@ class Model:
         Options are as in `fit`, but by default the paper's solvers make at most 20 passes.
         Features are added to those that the model holds. With them, `X` may be None.
         `weights` are on the scale of the fit's. An entry with none, old or new, has the weight 1.
+        If the model's entries have times, `X` must be `Entries` with times too.
         If the update raises, the model is as it was. Other threads may read it meanwhile, and see it as it
         was until the update ends. Updates from several threads take turns.
 

@@ -105,7 +105,9 @@ def small_update(state: State, newer: Entries) -> State | None:
         side.counts + np.bincount(own[~replaced], minlength=len(side.counts))
         for side, own in zip(sides, cells, strict=True)
     ]
-    old = state.factors
+    old, times = state.factors, None
+    if known.times is not None and newer.times is not None:
+        times = _spliced(known.times, places, replaced, newer.times[order])
     return state._replace(
         factors=Factors.split(
             sides[0].vectors, sides[1].vectors, old.rank, old.offset, old.biases is not None
@@ -115,6 +117,8 @@ def small_update(state: State, newer: Entries) -> State | None:
             np.append(0, np.cumsum(counts[0])),
             _spliced(known.indices, places, replaced, cells[1]),
             _spliced(known.values, places, replaced, values),
+            times=times,
+            clock=known.clock,
         ),
         pending=state.pending + len(values),
     )

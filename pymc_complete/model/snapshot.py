@@ -11,8 +11,10 @@ from pymc_complete._utils.warn import warn
 from pymc_complete.data.factors import Factors
 from pymc_complete.data.frames import as_vector
 from pymc_complete.data.ids import UNKNOWN, as_ids, first_id
+from pymc_complete.data.times import as_times, first_untimed
 from pymc_complete.kernels.builds import kernels_for, thread_count
 from pymc_complete.kernels.layout import padded
+from pymc_complete.model.drifting import check_clock, drift_at
 from pymc_complete.model.interest import Interest, has_one_value
 from pymc_complete.model.ranking import Recommendations, top_columns
 from pymc_complete.model.state import State
@@ -44,7 +46,9 @@ class Snapshot:
         self.shape = len(factors.left), len(factors.right)
         self._interest: Interest | None = None
 
-    def predict(self, rows: Any, cols: Any, *, return_std: bool, clip: Clip, by: By, unknown: Unknown) -> Any:
+    def predict(
+        self, rows: Any, cols: Any, *, return_std: bool, clip: Clip, by: By, unknown: Unknown, times: Any
+    ) -> Any:
         state = self.state
         if return_std and (state.posterior is None or not state.solver._gives_std):
             raise ValueError(f'the solver "{state.solver.name}" gives no standard deviations; "bayes" does')
@@ -56,6 +60,9 @@ class Snapshot:
             raise ValueError(
                 f"rows and cols do not match: their shapes are {rows.shape} and {cols.shape}"
             ) from None
+        if times is not None:
+            times = self._checked_times(times, shape)
+            shape = times.shape
         rows, cols = (np.broadcast_to(places, shape).ravel() for places in (rows, cols))
         values, threads = np.empty(len(rows), state.factors.left.dtype), thread_count(None)
         kernels_for(self._sides[0]).residuals.predict(
@@ -65,13 +72,30 @@ class Snapshot:
             values += state.factors.offset
         if state.solver._predicts_chances():
             values = self._chances(rows, cols, values)
+        explained = None
+        if times is not None:
+            shifts, explained = drift_at(state, self._sides, rows, times.ravel())
+            values += shifts
         if return_std:
-            stds = self._stds(rows, cols, values, threads)
+            stds = self._stds(rows, cols, values, threads, explained)
         if limits:
             np.clip(values, *limits, out=values)
         if not return_std:
             return values.reshape(shape)[()]
         return values.reshape(shape)[()], stds.astype(values.dtype).reshape(shape)[()]
+
+    def _checked_times(self, given: Any, shape: tuple[int, ...]) -> np.ndarray:
+        """Broadcast against cells of this shape."""
+        times, clock = as_times(given)
+        if untimed := first_untimed(times):
+            raise ValueError(
+                f"the time at place {untimed[0]} is {untimed[1]}; to predict with none, leave out times="
+            )
+        check_clock(self.state, clock if times.size else self.state.known and self.state.known.clock)
+        try:
+            return np.broadcast_to(times, np.broadcast_shapes(times.shape, shape))
+        except ValueError:
+            raise ValueError(f"times of shape {times.shape} do not match cells of shape {shape}") from None
 
     def _chances(self, rows: np.ndarray, cols: np.ndarray, logits: np.ndarray) -> np.ndarray:
         state = self.state
@@ -79,12 +103,23 @@ class Snapshot:
             logits, state.inference(thread_count(None)).variances(rows, cols, state.counts) - LOGISTIC_NOISE
         )
 
-    def _stds(self, rows: np.ndarray, cols: np.ndarray, means: np.ndarray, threads: int) -> np.ndarray:
+    def _stds(
+        self,
+        rows: np.ndarray,
+        cols: np.ndarray,
+        means: np.ndarray,
+        threads: int,
+        explained: np.ndarray | None,
+    ) -> np.ndarray:
+        """Less the share of the noise that is `explained`."""
         state = self.state
         if state.solver._predicts_chances():
             return np.sqrt(means * (1 - means))
         inference = state.inference(threads)
-        return np.sqrt(inference.variances(rows, cols, state.counts)) * inference.posterior.scaler.scale
+        variances = inference.variances(rows, cols, state.counts)
+        if explained is not None:
+            variances -= explained * inference.noise(rows, cols, state.counts)
+        return np.sqrt(variances) * inference.posterior.scaler.scale
 
     def recommend(
         self,

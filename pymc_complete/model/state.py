@@ -15,6 +15,7 @@ from pymc_complete.solvers import Solver
 from pymc_complete.solvers.bayes.inference import Inference
 from pymc_complete.solvers.bayes.likelihoods import Bernoulli
 from pymc_complete.solvers.bayes.regression import Design
+from pymc_complete.solvers.drift import Drift
 from pymc_complete.solvers.posterior import Posterior, scaled_means, vector_units
 from pymc_complete.solvers.run import Pass
 
@@ -36,6 +37,7 @@ class State(NamedTuple):
     average_row: np.ndarray | None = None  # If the rows were folded in: that of the rows that were fitted.
     pending: int = 0  # The entries that small updates have taken in since the last whole passes.
     features: tuple[Features | None, Features | None] = (None, None)  # The user's.
+    drift: Drift | None = None  # If it was fitted with times.
 
     def average(self, side: int, laid_out: np.ndarray | None = None) -> np.ndarray:
         """The mean of one side's joined vectors, over the fitted lines with entries. They may come padded."""

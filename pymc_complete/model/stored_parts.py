@@ -1,7 +1,7 @@
 """What later formats added to the model file.
 
-Format 2 has features, the priors learned from them, the pattern, and outliers. Format 3 has entries' weights.
-Their keys are spelled out here, so that no renaming elsewhere can change the format.
+Format 2 has features, the priors learned from them, the pattern, and outliers. Format 3 has entries' weights
+and times, and the drift. Their keys are spelled out here, so that no renaming can change the format.
 """
 
 import math
@@ -14,9 +14,12 @@ from pymc_complete.data.bulk import Bulk
 from pymc_complete.data.entries import Entries
 from pymc_complete.data.feature_coding import Levels, Matrix, Numbers, Part
 from pymc_complete.data.features import Coding, Features
+from pymc_complete.data.times import CLOCKS, DATETIME, first_untimed
 from pymc_complete.kernels.inputs import Dimension, checked_lines, first_not_finite
 from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.model.state import State
+from pymc_complete.solvers.base import check_times
+from pymc_complete.solvers.drift import N_SCALES, Drift
 from pymc_complete.solvers.pattern import Pattern
 from pymc_complete.solvers.posterior import FeaturePrior, Posterior
 
@@ -68,6 +71,9 @@ def add_parts(contents: Contents, state: State) -> None:
     for what, features in zip(SIDES, state.features, strict=True):
         if features is not None:
             _add_features(contents, f"{what}_features", features)
+    if (drift := state.drift) and (known := state.known):
+        header["drift"] = {"clock": known.clock, "noise": drift.noise}
+        arrays |= {"times": known.times, "drift_scales": drift.scales, "drift_strengths": drift.strengths}
     if posterior is None:
         return
     for what, side in zip(SIDES, posterior.sides, strict=True):
@@ -101,8 +107,25 @@ def with_parts(contents: Contents, state: State) -> State:
         _features(contents, f"{what}_features", axis.size)
         for what, axis in zip(SIDES, state.axes, strict=True)
     )
-    state = state._replace(features=(rows, cols))
+    state = _with_times(contents, state._replace(features=(rows, cols)))
     return state._replace(posterior=state.posterior and _posterior(contents, state, state.posterior))
+
+
+def _with_times(contents: Contents, state: State) -> State:
+    if (about := contents.header.get("drift")) is None:
+        return state
+    times, clock = contents.arrays["times"], about["clock"]
+    check_times(state.solver, times)
+    scales, strengths = (contents.floats(f"drift_{key}", N_SCALES) for key in ("scales", "strengths"))
+    if (
+        not (state.known and state.posterior and clock in CLOCKS and scales.min() > 0 <= strengths.min())
+        or (times.shape, times.dtype)
+        != (state.known.values.shape, np.float64 if clock == "number" else DATETIME)
+        or first_untimed(times)
+    ):
+        raise ValueError("its times do not hold together")
+    drift = Drift(scales, strengths, finite_number("the drift's noise", about["noise"], 0, strict=True))
+    return state._replace(known=state.known._replace(times=times, clock=clock), drift=drift)
 
 
 def _posterior(contents: Contents, state: State, posterior: Posterior) -> Posterior:

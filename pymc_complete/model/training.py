@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymc_complete._utils.blas import single_threaded_blas
+from pymc_complete.model.drifting import with_drift
 from pymc_complete.model.empty_lines import Compaction
 from pymc_complete.model.loop import iterate
 from pymc_complete.model.options import FitOptions
@@ -64,9 +65,12 @@ def train(
         )
         return compact.spread(own, options.threads) if compact else own
 
+    def with_entries(state: State) -> State:
+        return with_drift(state._replace(known=problem.known()))
+
     def after_pass(run: Run) -> object:
         due = (len(history) - 1) % every == 0
-        return callback and due and callback(state(run, None)._replace(known=problem.known()))
+        return callback and due and callback(with_entries(state(run, None)))
 
     title = options.solver.name if options.progress else None
     reason = iterate(run, history, options.stopping, began=began, after_pass=after_pass, progress=title)
@@ -77,4 +81,4 @@ def train(
     warn_of_outliers(fitted)
     if reason == "max_iter" and options.warns_at_limit:
         warn_if_unfinished(options.solver, history)
-    return fitted._replace(known=problem.known())
+    return with_entries(fitted)

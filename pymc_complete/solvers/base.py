@@ -43,6 +43,9 @@ class Solver:
         """Whether its values are 0 or 1, and its factors give their logits."""
         return False
 
+    def _why_no_times(self) -> str | None:
+        return f'the solver "{self.name}" cannot use times; "bayes" can'
+
     def _check_values(self, problem: Problem) -> None:
         """Raise ValueError, naming a cell, unless it can fit these values."""
 
@@ -92,6 +95,11 @@ def required_rank(solver: Solver, rank: int | None) -> int:
 def check_weights(solver: Solver, weights: object) -> None:
     if weights is not None and not solver._takes_weights:
         raise ValueError(f'the solver "{solver.name}" cannot use weights; "bayes" can')
+
+
+def check_times(solver: Solver, times: object) -> None:
+    if times is not None and (refusal := solver._why_no_times()):
+        raise ValueError(refusal)
 
 
 def check_distributed(solver: Solver) -> None:

@@ -117,6 +117,20 @@ def test_the_studies_of_features_wild_values_and_few_entries_run(capsys):
 
 
 @pytest.mark.slow
+def test_the_study_of_times_runs(capsys, monkeypatch, tmp_path):
+    rng, (users, films) = np.random.default_rng(0), np.divmod(np.arange(2000), 50)
+    days = rng.integers(4, size=2000)
+    stars = rng.normal(3, 0.7, (40, 4))[users, days] + rng.normal(0, 0.3, 2000)
+    (folder := tmp_path / "ml-latest-small").mkdir()
+    np.savetxt(folder / "ratings.csv", np.c_[users, films, stars, days], delimiter=",", header="names")
+    monkeypatch.setenv("PYMC_COMPLETE_DATA", str(tmp_path))
+    assert studies.main(["times", "--quick", "--threads", "1"]) == 0
+    shown = capsys.readouterr().out
+    timed, plain = map(float, re.search(r"a tenth at random \|(.*)", shown)[1].split("|")[:2])
+    assert timed < 0.7 * plain and "| 0.0% |" in shown
+
+
+@pytest.mark.slow
 def test_the_studies_of_weights_and_answers_run(capsys):
     assert studies.main(["weights", "answers", "--quick", "--threads", "1"]) == 0
     shown = capsys.readouterr().out

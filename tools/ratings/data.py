@@ -44,7 +44,7 @@ def hold_out(name: str, entries: Entries, seed: int) -> Split:
 def ratings(name: str) -> Split:
     """One of the sets in `SCALES`, with positions for ids so that every library sees the same numbers."""
     if name == "movielens":
-        return hold_out(name, _movielens(), seed=0)
+        return hold_out(name, movielens(), seed=0)
     return hold_out(name, Entries.from_matrix(load_jester(int(name.removeprefix("jester-")))), seed=0)
 
 
@@ -66,8 +66,9 @@ def _movielens_file(name: str) -> Path:
     return file
 
 
-def _movielens() -> Entries:
+def movielens(*, timed: bool = False) -> Entries:
     file = _movielens_file("ratings.csv")
-    users, films, values = np.loadtxt(file, delimiter=",", skiprows=1, usecols=(0, 1, 2), unpack=True)
+    users, films, values, times = np.loadtxt(file, delimiter=",", skiprows=1, unpack=True)
     rows, cols = (np.unique(ids, return_inverse=True)[1] for ids in (users, films))
-    return Entries(rows, cols, values, (int(rows.max()) + 1, int(cols.max()) + 1))
+    shape = int(rows.max()) + 1, int(cols.max()) + 1
+    return Entries(rows, cols, values, shape, times=times if timed else None)

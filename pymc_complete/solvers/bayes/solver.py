@@ -147,6 +147,9 @@ class Bayes(Solver):
     def _predicts_chances(self) -> bool:
         return self.likelihood == "bernoulli"
 
+    def _why_no_times(self) -> str | None:
+        return 'likelihood="bernoulli" cannot use times; leave them out' if self._predicts_chances() else None
+
     def _update_passes(self) -> int:
         return self._default_passes()
 
