@@ -11,6 +11,7 @@ import numpy as np
 from pymc_complete._utils.console import at_least
 from pymc_complete._utils.warn import DataWarning
 from pymc_complete.cli.fill_job import FillJob
+from pymc_complete.cli.fill_time import add_time_flags, file_clock
 from pymc_complete.cli.outputs import add_output_flag, check_outputs, say, writing
 from pymc_complete.cli.plot import check_plot
 from pymc_complete.cli.reading import add_censored_flags, add_file_flags, add_table_flags, open_file, table_of
@@ -25,7 +26,6 @@ from pymc_complete.files.table import Table
 from pymc_complete.files.writing import check_format
 from pymc_complete.impute.columns.categories import can_group, why_not_categories
 from pymc_complete.impute.columns.censoring import LEARNED
-from pymc_complete.impute.drawing import draws
 from pymc_complete.impute.models.low_rank import LowRank
 from pymc_complete.impute.options import TableOptions, Uses
 from pymc_complete.impute.plot import fill_figure
@@ -63,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--same-units", action="store_true", help="do not scale each column by its own known cells")
     add("--no-check", action="store_true", help="do not estimate the error")
+    add_time_flags(parser)
     add_table_flags(parser)
     add_censored_flags(parser)
     add_file_flags(parser)
@@ -105,7 +106,7 @@ def run(options: argparse.Namespace) -> None:
     if options.solver.text == AUTO and not settings.is_auto:
         say("--rank, --max-iter and --same-units turn the average off: the low-rank model fills alone")
         settings = replace(settings, options={**settings.options, "solver": "bayes"})
-    checked = settings.checked()
+    settings.checked()
 
     with open_file(options) as grid, ExitStack() as outputs:
         table = table_of(grid, options, options.categories, censored=True)
@@ -115,46 +116,51 @@ def run(options: argparse.Namespace) -> None:
             table = table.without_empty_rows()
         limits = (_limits(table, getattr(options, flag), f"--{flag}") for flag in ("below", "above"))
         job = FillJob(table, *_categories(table, options.categories), *limits)
-        if len(job.columns) < 2:
+        clock = file_clock(table, job.columns, options.time, options.by, settings.is_auto)
+        # One whole column among labels is more likely a list of ratings than a series.
+        may_be_series = clock and (options.time or job.gaps.any() or table.layout.width == 2)
+        if len(job.columns) < (1 if may_be_series else 2):
+            if not options.categories:
+                raise table.too_narrow()
             raise ValueError(f"{grid.name} needs two or more columns of measurements or categories")
         settings = replace(settings, bounds=_bounds(table, options.bounds))
-        filled, stds, model = iter([job.values] * len(names)), np.zeros_like(job.values), None
+        filled, stds, filler = iter([job.values] * len(names)), np.zeros_like(job.values), None
         if job.gaps.any():
-            _name_empty_rows(table, job.gaps & ~job.observed.censored)
+            warnings.filterwarnings("ignore", ".* rows have no known entries", DataWarning)
             uses = Uses(fills=not options.draws, draws=bool(options.draws), errors=not options.no_check)
-            model, held_out = job.fit(settings, uses, options.in_range)
-            job.advise_on_wild_values(model)
-            say(f"model: {model.describe()}")
-            if isinstance(model.engine, LowRank) and model.engine.model.stop_reason == "max_iter":
+            filler = job.fit(settings, uses, clock)
+            if not filler.arrangement:
+                _name_empty_rows(table, job.gaps & ~job.observed.censored)
+            if options.in_range:
+                filler.keep_in_range()
+            job.advise_on_wild_values(filler)
+            say(f"model: {filler.model.describe()}")
+            if isinstance(engine := filler.model.engine, LowRank) and engine.model.stop_reason == "max_iter":
                 say_stopped_at_limit("the fit")
             if options.draws:
-                filled = draws(model, job.observed, options.draws, checked)
+                filled = filler.draws(options.draws)
             else:
-                best, spread = model.fill(
-                    job.observed,
-                    checked.threads,
-                    with_std=bool(options.std),
-                    fitted=True,
-                    progress=checked.progress,
-                )
+                best, spread = filler.fill(bool(options.std) or bool(options.plot and clock))
                 filled, stds = iter([best]), stds if spread is None else spread
         shown = []
         for name, values in zip(names, filled, strict=True):
             shown += [values] * bool(options.plot)
             path = outputs.enter_context(writing(name))
-            fills, gaps = job.tidy(values, model), np.isnan(table.values)
+            fills, gaps = job.tidy(values, filler), np.isnan(table.values)
             table.write(path, name, fills, gaps, job.texts(values), options.escape_formulas)
         if options.std:
             path, everywhere = outputs.enter_context(writing(options.std)), np.ones(table.values.shape, bool)
             table.write(path, options.std, job.tidy(stds), everywhere, escape=options.escape_formulas)
         if options.plot:
             levels = {job.width + k: list(one.cells) for k, one in enumerate(job.categories.values())}
-            figure = fill_figure(job.values, shown, job.labels().tolist(), levels)
+            figure = fill_figure(
+                job.values, shown, job.labels().tolist(), levels, clock, None if options.draws else stds
+            )
             figure.savefig(outputs.enter_context(writing(options.plot)) or "", dpi=110)
     where = f", in each of {listed(names, 2)}" if options.draws else ""
     say(f"filled {counted(int(job.gaps.sum()), 'cell')} of {job.gaps.size:,}{where}")
-    if model and not options.no_check:
-        say(job.error_report(model, held_out))
+    if filler and not options.no_check:
+        say(job.error_report(filler))
 
 
 def _output_names(options: argparse.Namespace) -> list[str]:
@@ -224,8 +230,7 @@ def _categories(table: Table, wanted: bool) -> tuple[dict[int, Column], dict[int
 
 
 def _name_empty_rows(table: Table, gaps: np.ndarray) -> None:
-    """The library warns of them too, by position and not by line."""
-    warnings.filterwarnings("ignore", ".* rows have no known entries", DataWarning)
+    """By line, in place of the library's warning by position."""
     if len(lines := table.body.lines[table.rows][gaps.all(axis=1)]):
         problem = (
             f"no value is known, so the row gets averages{table.grid.likewise(lines[1:])}. "

@@ -1,7 +1,5 @@
 """A file's table as the array that the library fills, and the fills as the file takes them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pymc_complete.cli.expected import error_report
@@ -9,13 +7,12 @@ from pymc_complete.cli.outputs import rounded, say
 from pymc_complete.files.cells import Column, text_of
 from pymc_complete.files.errors import counted
 from pymc_complete.files.table import Table
-from pymc_complete.impute.columns.bounds import Limits
 from pymc_complete.impute.columns.censoring import Censoring
-from pymc_complete.impute.holdout.errors import HeldOut, spreads
-from pymc_complete.impute.model import TableModel
+from pymc_complete.impute.filler import Filler
+from pymc_complete.impute.holdout.errors import spreads
 from pymc_complete.impute.observed import Description, Observed
 from pymc_complete.impute.options import TableOptions, Uses
-from pymc_complete.impute.training import Fitted, fit_table_model
+from pymc_complete.impute.series.arrangement import Clock
 
 _MOST_FLAGS = 10  # In one piece of advice.
 
@@ -62,16 +59,9 @@ class FillJob:
             )
         return limits
 
-    def fit(self, settings: TableOptions, uses: Uses, in_range: bool) -> Fitted:
+    def fit(self, settings: TableOptions, uses: Uses, clock: Clock | None) -> Filler:
         about = Description(self.is_category, np.zeros_like(self.is_category), self.labels(), self._name_cell)
-        model, held_out = fit_table_model(self.observed, settings, settings.checked(), about, uses)
-        if in_range:
-            known = model.fences.set_aside(self.values)
-            low, high = (extreme.reduce(known).clip(*model.bounds) for extreme in (np.fmin, np.fmax))
-            model = replace(
-                model, bounds=Limits(np.fmax(low, model.bounds.low), np.fmin(high, model.bounds.high))
-            )
-        return Fitted(model, held_out)
+        return Filler(self.observed, about, settings, uses, clock)
 
     def labels(self) -> np.ndarray:
         """For warnings and pictures: the header's names if they differ, and else the columns' numbers."""
@@ -82,9 +72,9 @@ class FillJob:
             else np.add(self.columns, 1)
         )
 
-    def advise_on_wild_values(self, model: TableModel) -> None:
+    def advise_on_wild_values(self, filler: Filler) -> None:
         """The library has named them. These are the flags that settle them."""
-        wild = np.isnan(model.fences.set_aside(self.values)) & ~np.isnan(self.values)
+        wild = np.isnan(filler.sound()) & ~np.isnan(self.values)
         as_gaps, as_values = [], []
         for k in np.flatnonzero(wild.any(axis=0))[:_MOST_FLAGS]:
             column, cells = self.table.layout.argument(self.columns[k]), self.values[:, k]
@@ -99,26 +89,24 @@ class FillJob:
         table = self.table
         return f"{table.grid.unit} {table.body.lines[table.rows[i]]}, {table.layout.label(self.columns[k])}"
 
-    def tidy(self, values: np.ndarray, model: TableModel | None = None) -> np.ndarray:
+    def tidy(self, values: np.ndarray, filler: Filler | None = None) -> np.ndarray:
         """The measurements, rounded.
 
-        A `model`'s fills keep to its ends, have the digits of their column's form, and if positive stay so.
+        A `filler`'s fills keep to its ends, have the digits of their column's form, and if positive stay so.
         """
         own = values[:, : self.width]
         if not self.width:
             return own
         sizes = np.where(np.isnan(self.table.values).all(axis=0), spreads(own), spreads(self.table.values))
         tidy = np.column_stack(list(map(rounded, own.T, sizes)))
-        if model is None:
+        if filler is None:
             return tidy
         for k, j in enumerate(self.table.measured):
             if form := self.table.forms.get(j):
                 tidy[:, k] = tidy[:, k].round(form.digits)
-        is_positive = (self.observed.censored | (model.least is not None and model.least > 0))[
-            :, : self.width
-        ]
+        is_positive = (self.observed.censored | (np.fmin.reduce(self.values) > 0))[:, : self.width]
         tidy = np.where((tidy == 0) & is_positive, own, tidy)
-        return tidy.clip(*(ends[..., : self.width] for ends in model.ends(self.observed)))
+        return tidy.clip(*(ends[:, : self.width] for ends in filler.ends()))
 
     def texts(self, filled: np.ndarray) -> dict[int, Column]:
         """The categories that go into the gaps."""
@@ -127,12 +115,11 @@ class FillJob:
             j: Column(one.cells, own) for (j, one), own in zip(self.categories.items(), codes.T, strict=True)
         }
 
-    def error_report(self, model: TableModel, held_out: HeldOut | None) -> str:
+    def error_report(self, filler: Filler) -> str:
         censored, lines = self.observed.censored & self.gaps, []
         if (n_gaps := np.sum(self.gaps & ~censored, axis=0)).any():
-            values = model.fences.set_aside(self.values)
             names = [self.table.layout.labels([j]) for j in self.columns]
-            lines.append(error_report(values, n_gaps, self.is_category, names, held_out))
+            lines.append(error_report(filler.sound(), n_gaps, self.is_category, names, filler.held_out))
         if censored.any():
             cells = counted(int(censored.sum()), "cell")
             lines.append(

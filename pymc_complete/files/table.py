@@ -51,6 +51,9 @@ class Table(TableCells):
         all_codes[known] = first.argsort().argsort()[codes]
         return Column(column.cells[column.codes[known][np.sort(first)]], all_codes)
 
+    def too_narrow(self) -> FileError:
+        return _too_narrow(self.grid, self.layout, len(self.measured), self.kept)
+
     def without_empty_rows(self) -> Self:
         """The table of the rows with a measurement or a limit. The others are written back as they are."""
         filled = (~np.isnan(self.values) | self.has_limit).any(axis=1) | (not self.measured)
@@ -84,7 +87,7 @@ def read_table(
     """Read a table. The columns in `keep` are not measurements, and those in `numeric` are.
 
     With `categories` to help, any number of measurements is enough. With `censored`, a cell such as <0.5 is
-    a gap with a limit, and not a word.
+    a gap with a limit, and not a word; and one column, which may be a series, is left to the caller to judge.
     """
     grid = grid.as_table()
     layout = find_layout(grid, "table")
@@ -101,13 +104,8 @@ def read_table(
         rows, lines = np.arange(len(data.lines)), data.lines
         check_short_rows(grid, layout, body, lines, _named_width(layout))
         readings, kept = _sort_columns(grid, layout, data, to_keep, to_measure, censored)
-        if len(readings) < 2 and not categories and not grid.has_problems:
-            raise FileError(
-                f"{grid.describe(layout)}: a table needs two or more columns of "
-                f"measurements, and this has {len(readings)}. "
-                f"{_describe_kept(layout, kept)}. --numeric COLUMN overrides. "
-                f"For lines of (row id, column id, value), use {fit_command(grid)}"
-            )
+        if len(readings) < 2 - censored and not categories and not grid.has_problems:
+            raise _too_narrow(grid, layout, len(readings), kept)
         for j, reading in readings.items():
             if np.isnan(reading.point).all():
                 problem = "has no value to go on, so --numeric cannot fill it"
@@ -120,6 +118,15 @@ def read_table(
     table = Table(grid, layout, body, rows, list(readings), kept, values, decimal, "", forms)
     table = replace(table, below=measurements.below, above=measurements.above)
     return replace(table, description=_describe(table, measurements.fact))
+
+
+def _too_narrow(grid: Grid, layout: Layout, count: int, kept: dict[int, str]) -> FileError:
+    return FileError(
+        f"{grid.describe(layout)}: a table needs two or more columns of measurements, and this has {count}. "
+        f"{_describe_kept(layout, kept)}. --numeric COLUMN overrides. "
+        f"{'One series needs fill with --time COLUMN or --time rows. ' * (count == 1)}"
+        f"For lines of (row id, column id, value), use {fit_command(grid)}"
+    )
 
 
 def _sort_columns(

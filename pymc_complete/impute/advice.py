@@ -6,12 +6,14 @@ from scipy.special import ndtri, xlogy
 from pymc_complete._utils.warn import warn
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.impute.columns.margins import normal_fit
+from pymc_complete.impute.columns.scaler import ColumnScaler
 from pymc_complete.impute.holdout.hiding import come_in_runs
 
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 3000, 300
 _FEWEST_ROWS = 30  # A shorter table is judged the other way round.
 _SHIFT, _SIGNIFICANT, _CUT_OFF = 0.4, 4.0, 6.0  # In s.d., in standard errors, and in log-likelihood.
 _SHARP = 0.85  # Of the correlation between known cells and predictions, which the gaps must imply too.
+_ROWS_IN_TIME, _FOLLOWING = 50, 0.8  # The last is an autocorrelation.
 _MANY_COLUMNS, _MOST_GAPS = 4, 0.75
 
 
@@ -26,6 +28,38 @@ def warn_of_ticks(array: np.ndarray, names: IdIndex) -> None:
             f"column {names.name(int(ticks[0]))!r} has one value, and {shares[ticks[0]]:.0%} of gaps{more}; "
             'they all get that value, so if a gap means "no", write that in first'
         )
+
+
+def warn_if_rows_follow(array: np.ndarray) -> None:
+    """Most columns with gaps are far more like their next row than like others.
+
+    A table that is sorted by one thing is so too, but not in what its first component leaves.
+    """
+    table = array[:_SAMPLED_ROWS, :: 1 + array.shape[1] // _SAMPLED_COLUMNS]
+    if len(table) < _ROWS_IN_TIME or np.isnan(table).all():
+        return
+    table = ColumnScaler.of(table, True, centred=True).transform(table)
+    gaps = np.isnan(table)
+    if not (own := gaps.any(axis=0)).any() or not _follow(table[:, own], _FOLLOWING):
+        return
+    if table.shape[1] > 2:
+        filled = np.nan_to_num(table)
+        direction = np.linalg.eigh(filled.T @ filled)[1][:, -1]
+        table -= np.outer(filled @ direction / np.maximum(~gaps @ direction**2, 1e-9), direction)
+    if _follow(table[:, own], _FOLLOWING / 2):
+        warn(
+            "each row is much like the one before, as in a time series, but the rows are filled as "
+            "independent; say time=True if they are in order and evenly spaced (fill --time rows), "
+            "or time=False"
+        )
+
+
+def _follow(table: np.ndarray, correlation: float) -> bool:
+    changes = np.diff(table, axis=0) ** 2
+    changes, squares = (
+        np.nansum(one, axis=0) / np.sum(one >= 0, axis=0).clip(1) for one in (changes, table**2)
+    )
+    return bool(np.mean((changes > 0) & (changes < 2 * (1 - correlation) * squares) & (squares > 1e-6)) > 0.5)
 
 
 def warn_if_low_values_are_missing(array: np.ndarray, is_measured: np.ndarray, names: IdIndex) -> None:

@@ -44,10 +44,11 @@ def draw(
         # The engine has only ever seen stand-ins for the cells that have a limit.
         has_stand_in = given.censored & (given.censoring is not None and given.censoring.signs == 0)
         rows = given._replace(values=np.where(has_stand_in, np.nan, values))
-        _draw_levels(model, engine, rows, rng, threads)
+        own = places if table.timeline and model.has_all_rows else None
+        _draw_levels(model, engine, rows, own, rng, threads)
         values = np.where(np.isnan(values), rows.values, values)
         if np.isnan(values).any():
-            scaled = model.scaled(rows)
+            scaled = model.scaled(rows, own)
             numbers = engine.draw(scaled, rng, threads) if engine else np.zeros_like(scaled.table)
             values = np.where(np.isnan(values), model.coding.first(model.unscaled(numbers)), values)
         drawn[places] = _legal(model, values, given, rng)
@@ -55,7 +56,12 @@ def draw(
 
 
 def _draw_levels(
-    model: TableModel, engine: Member | None, rows: Observed, rng: np.random.Generator, threads: int
+    model: TableModel,
+    engine: Member | None,
+    rows: Observed,
+    places: np.ndarray | None,
+    rng: np.random.Generator,
+    threads: int,
 ) -> None:
     """Of the categories and 0/1 columns that still have gaps, in place, and each given the earlier ones."""
     coding, part, is_open = model.coding, rows.values, np.isnan(rows.values) & ~rows.censored
@@ -63,7 +69,9 @@ def _draw_levels(
     for turn in range(min(len(discrete), _MOST_TURNS)):
         columns = discrete[turn::_MOST_TURNS]
         some = np.flatnonzero(is_open[:, columns].any(axis=1))
-        means = model.predict(engine, rows.take(some), threads, False, None)[0]
+        means = model.predict(
+            engine, rows.take(some), threads, False, None if places is None else places[some]
+        )[0]
         chances = model.single_fills(means) if model.chances else coding.first(means)
         for j in columns:
             if j in coding.commonest:

@@ -16,10 +16,11 @@ from pymc_complete.impute.models.average import Average
 from pymc_complete.impute.models.budget import Budget
 from pymc_complete.impute.models.contest import Contest
 from pymc_complete.impute.models.low_rank import LowRank
-from pymc_complete.impute.models.member import Rows
+from pymc_complete.impute.models.member import Member, Rows
 from pymc_complete.impute.models.training_set import TrainingSet
 from pymc_complete.impute.observed import Description, Observed
 from pymc_complete.impute.options import TableOptions
+from pymc_complete.impute.series.training import TimeTraining, training_rows
 from pymc_complete.model.options import FitOptions
 
 
@@ -29,7 +30,9 @@ def with_engine(
     options: TableOptions,
     checked: FitOptions,
     about: Description,
+    *,
     wants_trial: bool,
+    for_draws: bool,
 ) -> tuple[TableModel, HeldOut | None]:
     """And its means for hidden cells of the coded columns, if it has rivals to weigh or `wants_trial`."""
     array = model.intervals.stand_ins(rows) if model.intervals else rows.values
@@ -40,36 +43,39 @@ def with_engine(
             warn("some columns have no known entries; they are filled with the mean of the others")
         return model, None
 
-    budget, rng = (
-        Budget.of(gaps) if options.is_auto else Budget(len(gaps), len(gaps)),
-        np.random.default_rng(checked.seed),
-    )
+    rng, timeline = np.random.default_rng(checked.seed), rows.timeline
+    used = training_rows(scaled.shape) if timeline else slice(None)
+    own = Rows(scaled[used], rows.groups[used], np.arange(len(gaps := gaps[used])))
+    budget = Budget.of(gaps) if options.is_auto else Budget(len(gaps), len(gaps))
     fit_options = dict(options.options) | {"solver": checked.solver, "max_iter": checked.stopping.max_iter}
     if checked.rank is not None and scaled.shape[1] < checked.rank <= wide.shape[1]:
         fit_options["rank"] = scaled.shape[1]
-    training = _training_set(
-        model, array, Rows(scaled, rows.groups), about, budget, fit_options, checked.threads
-    )
-    training = training.sampled(rng)
-    if budget.sizes is not None:  # Or else `fit` sees the whole table, and says this.
-        warn_of_empty_lines("row", np.sum(~np.isnan(array), axis=1) + np.sum(rows.groups >= 0, axis=1), None)
+    training = _training_set(model, array, own, about, budget, fit_options, checked.threads).sampled(rng)
+    is_muted = budget.sizes is not None or timeline  # Or else `fit` sees the whole table, and says this.
+    if is_muted:
+        counts = np.sum(~np.isnan(array), axis=1) + np.sum(rows.groups >= 0, axis=1)
+        warn_of_empty_lines("row", counts + bool(timeline), None)
         warn_of_empty_lines("column", np.sum(~np.isnan(array), axis=0), about.names)
-    with nullcontext() if budget.sizes is None else muted():
+    with muted() if is_muted else nullcontext():
         low_rank = LowRank.fit(training.rows.table, training.labels, fit_options)
     options.warn_if_not_averaged()
 
+    engine: Member = low_rank
+    held_out, has_all_rows = None, budget.rows == len(scaled)
     with muted(), single_threaded_blas():
         contest = Contest(training, low_rank, rng, rivals=options.is_auto)
-        ignores_groups = rows.groups.shape[1] > len(model.grouping) and not contest.has_groups
-        engine, held_out = (
-            contest.run(checked.progress) if contest.has_rivals or wants_trial else (low_rank, None)
-        )
+        in_time = timeline and TimeTraining(Rows(scaled, rows.groups), timeline, training, low_rank, rng)
+        ignores_groups = rows.groups.shape[1] > len(model.grouping) and not (contest.has_groups or timeline)
+        if contest.has_rivals or wants_trial or timeline:
+            engine, held_out = contest.run(checked.progress, in_time.folds if in_time else None)
+        sample = training.rows.table[: budget.rows] if isinstance(engine, Average) else None
+        if in_time and held_out and in_time.covers[held_out.cells.columns].any():
+            (engine, held_out), has_all_rows = in_time.fit(engine, has_all_rows, held_out, for_draws), True
     if ignores_groups:
         warn('columns that group the rows are ignored: they need solver="auto", and a table that is not wide')
-    if not (contest.on_logs or shares_unit):
+    if not (contest.on_logs or shares_unit or timeline):
         _warn_if_too_short(wide)
-    sample = training.rows.table[: budget.rows] if isinstance(engine, Average) else None
-    model = replace(model, engine=engine, training=sample, has_all_rows=budget.rows == len(gaps))
+    model = replace(model, engine=engine, training=sample, has_all_rows=has_all_rows)
     return model, held_out and held_out.unscaled(training.scaler, np.flatnonzero(model.scaler.scales > 0))
 
 

@@ -120,14 +120,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         schema = replace(schema, names=X.names) if isinstance(X, Frame) else schema
         options = {name: getattr(self, name) for name in _OPTIONS}
         job = Job(table, schema=schema, **options)
-        model = job.fit(Uses(draws=self.sample_posterior, new_rows=True), labels=np.array(schema.places))
-        assert model is not None
+        filler = job.fit(Uses(draws=self.sample_posterior, new_rows=True), labels=np.array(schema.places))
+        assert filler is not None
+        model = filler.model
         gaps, censoring = schema.all_gaps(table), job.observed.censoring
         self._schema, self._table_model, self._censoring = schema, model, censoring
         self._fitted_gaps = np.packbits(job.gaps) if censoring and len(censoring.has_limit) > 1 else None
         self._kept = np.flatnonzero(~gaps.all(axis=0) | self.keep_empty_features)
         self._indicated = np.flatnonzero(gaps.any(axis=0) & self.add_indicator)
-        self._rng = np.random.default_rng([job.checked.seed, 1]) if self.sample_posterior else None
+        self._rng = np.random.default_rng([filler.checked.seed, 1]) if self.sample_posterior else None
         self.model_ = model.low_rank
         self.n_iter_ = self.model_.n_iter if self.model_ else 0
         if self.model_ and not model.has_all_rows:

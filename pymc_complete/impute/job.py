@@ -9,11 +9,10 @@ from pymc_complete.data.frames import as_frame
 from pymc_complete.impute.columns.bounds import checked_bounds
 from pymc_complete.impute.columns.censoring import Censoring
 from pymc_complete.impute.columns.containers import Schema
-from pymc_complete.impute.drawing import draws
-from pymc_complete.impute.model import TableModel
+from pymc_complete.impute.filler import Filler
 from pymc_complete.impute.observed import Description, Observed
 from pymc_complete.impute.options import TableOptions, Uses
-from pymc_complete.impute.training import fit_table_model
+from pymc_complete.impute.series.choosing import chosen_clock
 
 
 class Job:
@@ -28,6 +27,8 @@ class Job:
         bounds: Any = None,
         below: Any = None,
         above: Any = None,
+        time: Any = False,
+        by: Any = None,
         standardize: bool = True,
         **options: Any,
     ) -> None:
@@ -40,31 +41,34 @@ class Job:
             Observed(values, schema.read_groups(self.table), censoring),
             np.isnan(values),
         )
-        self.model: TableModel | None = None
+        self.clock = chosen_clock(
+            self.table, schema, values, time, by, self.settings.is_auto and bool(self.gaps.any())
+        )
+        self.filler: Filler | None = None
 
-    def fit(self, uses: Uses, labels: np.ndarray | None = None) -> TableModel | None:
+    def fit(self, uses: Uses, labels: np.ndarray | None = None) -> Filler | None:
         """A table with no gaps needs no model, unless it is for new rows."""
         if uses.draws:
             self.settings.check_draws()
         if uses.new_rows or self.gaps.any():
-            schema, self.checked = self.schema, self.settings.checked()
+            schema = self.schema
             labels = schema.labels(self.table) if labels is None else labels
             about = Description(
                 schema.is_category, schema.is_ordered, labels, partial(schema.name_cell, self.table)
             )
-            self.model = fit_table_model(self.observed, self.settings, self.checked, about, uses).model
-        return self.model
+            self.filler = Filler(self.observed, about, self.settings, uses, self.clock)
+        return self.filler
 
     def fill(self, with_std: bool) -> tuple[np.ndarray, np.ndarray | None]:
-        if self.model is None:
-            return self.observed.values, np.zeros_like(self.observed.values) if with_std else None
-        threads, progress = self.checked.threads, self.checked.progress
-        return self.model.fill(self.observed, threads, with_std=with_std, fitted=True, progress=progress)
+        values = self.observed.values
+        return (
+            self.filler.fill(with_std)
+            if self.filler
+            else (values, np.zeros_like(values) if with_std else None)
+        )
 
     def draws(self, count: int) -> list[np.ndarray]:
-        if self.model is None:
-            return [self.observed.values] * count
-        return list(draws(self.model, self.observed, count, self.checked))
+        return list(self.filler.draws(count)) if self.filler else [self.observed.values] * count
 
     def written(self, filled: np.ndarray) -> Any:
         """As a table of the user's type."""

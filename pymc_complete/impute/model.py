@@ -21,6 +21,7 @@ from pymc_complete.impute.models.average import Average, lifted
 from pymc_complete.impute.models.low_rank import LowRank
 from pymc_complete.impute.models.member import Member, Rows
 from pymc_complete.impute.observed import Observed
+from pymc_complete.impute.series.in_time import InTime
 from pymc_complete.model.result import Model
 
 _CELLS_AT_ONCE = 1 << 18
@@ -42,7 +43,7 @@ class TableModel:
     is_binary: np.ndarray
     factors: np.ndarray  # On the standard deviations of each coded column, for having few cells.
     least_stds: np.ndarray
-    has_all_rows: bool  # Whether the low-rank model's rows are those of the table that was fitted.
+    has_all_rows: bool  # Whether the engine's rows are those of the table that was fitted.
     least: np.ndarray | None = None  # The least value of each column that has only positive ones, or NaN.
     chances: Chances | None = None
     grades: dict[int, Grade] | None = None  # Of the ordered categories.
@@ -71,7 +72,8 @@ class TableModel:
 
     @property
     def low_rank(self) -> Model | None:
-        engine = self.engine.members[-1] if isinstance(self.engine, Average) else self.engine
+        engine = self.engine.static if isinstance(self.engine, InTime) else self.engine
+        engine = engine.members[-1] if isinstance(engine, Average) else engine
         return engine.model if isinstance(engine, LowRank) else None
 
     def describe(self) -> str:

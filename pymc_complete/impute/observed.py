@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.impute.columns.censoring import Censoring
+from pymc_complete.impute.series.timeline import Timeline
 
 
 class Description(NamedTuple):
@@ -32,6 +33,7 @@ class Observed(NamedTuple):
     values: np.ndarray  # NaN in the gaps. A category has codes from 0.
     groups: np.ndarray  # (rows, groupings): codes of the columns that only group the rows; -1 if unknown.
     censoring: Censoring | None = None
+    timeline: Timeline | None = None  # If the rows are in time, which only the whole table is.
 
     @classmethod
     def of(cls, values: np.ndarray) -> Self:
@@ -50,6 +52,6 @@ class Observed(NamedTuple):
         if sound is self.values or self.censoring is None:
             return self._replace(values=sound)
         is_new = np.isnan(sound) & ~np.isnan(self.values)
-        return type(self)(
-            sound, self.groups, Censoring(*(np.where(is_new, np.nan, one) for one in self.censoring))
+        return self._replace(
+            values=sound, censoring=Censoring(*(np.where(is_new, np.nan, one) for one in self.censoring))
         )

@@ -85,6 +85,13 @@ class TableOptions:
                 f'the solver "{self.solver.name}" has no uncertainty to draw from; "auto" and "bayes" do'
             )
 
+    def check_time(self) -> None:
+        if not self.solver._gives_std:
+            raise ValueError(
+                f'the solver "{self.solver.name}" cannot be weighed against models of time; '
+                '"auto" and "bayes" can'
+            )
+
     def checked(self) -> FitOptions:
         given: dict[str, Any] = _DEFAULTS | dict(self.options) | {"solver": self.solver}
         return FitOptions.checked(**{name: value for name, value in given.items() if name != "init"})

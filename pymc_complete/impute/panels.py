@@ -13,6 +13,7 @@ _KNOWN, _FILLED = "#c4c9cf", "#d9541e"
 _MOST_STRIPES = 400
 _MOST_BINS = 30
 _MOST_LEVELS = 8
+_MOST_PATHS = 8
 _LONGEST_NAME = 22
 
 
@@ -104,6 +105,30 @@ def draw_categories(axes: "Axes", known: np.ndarray, fills: np.ndarray, levels: 
     axes.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
     axes.xaxis.set_major_formatter("{x:.0%}")
     axes.tick_params(labelsize=8, left=False)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def draw_series(
+    axes: "Axes", times: np.ndarray, known: np.ndarray, fills: np.ndarray, stds: np.ndarray | None
+) -> None:
+    """`fills` has a row for each draw. A fill's line, and its band, join the known cells beside it."""
+    gaps = np.isnan(known)
+    near = gaps | np.append(gaps[1:], False) | np.append(False, gaps[:-1])
+    paths = np.where(near, fills[:_MOST_PATHS], np.nan)
+    if stds is not None:
+        low, high = paths[0] - 1.645 * stds, paths[0] + 1.645 * stds
+        axes.fill_between(times, low, high, color=_FILLED, alpha=0.2, linewidth=0)
+    axes.plot(
+        times, paths.T, color=_FILLED, linewidth=1.2 if len(paths) == 1 else 0.6, alpha=len(paths) ** -0.3
+    )
+    axes.plot(times, known, color="#6b727b", linewidth=1, marker=".", markersize=2)
+    if times.dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+        axes.xaxis.get_offset_text().set_fontsize(8)
+    axes.margins(x=0.01)
+    axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
 
 

@@ -7,11 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pymc_complete._utils.warn import muted
+from pymc_complete.data.dense import as_dense
 from pymc_complete.data.frames import Frame, as_frame
 from pymc_complete.data.frames.pandas_frame import is_pandas
 from pymc_complete.files.errors import counted
 from pymc_complete.impute import panels
 from pymc_complete.impute.columns.containers import Schema
+from pymc_complete.impute.series.arrangement import Clock
+from pymc_complete.impute.series.choosing import chosen_clock
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
@@ -19,9 +23,10 @@ if TYPE_CHECKING:
 _MOST_MAPPED = 30
 _MOST_PANELS = 12
 _ACROSS = 4
+_MOST_TRACES, _TRACED_ROWS = 5, 400
 
 
-def plot_fill(table: Any, filled: Any) -> "Figure":
+def plot_fill(table: Any, filled: Any, *, time: Any = "auto", by: Any = None) -> "Figure":
     """A matplotlib Figure of where the gaps are, and of each column's filled values beside its known ones.
 
     Of a wide table it shows the columns with most gaps. It needs the `plot` extra.
@@ -31,8 +36,15 @@ def plot_fill(table: Any, filled: Any) -> "Figure":
     table
         With its gaps, as it was given to `complete`.
     filled
-        What `complete` returned: one table, or a list of draws.
+        What `complete` returned: one table, the pair of it and its standard deviations, or a list of draws.
+    time, by
+        As for `complete`. A table in time is drawn as its series, with 90% bands if `filled` can give them.
     """
+    filled, std = (
+        filled
+        if isinstance(filled, tuple) and len(filled) == 2 and _are_stds(*filled, table)
+        else (filled, None)
+    )
     table = as_frame(table)
     are_draws = isinstance(filled, list | tuple) and filled and len(_shape(as_frame(filled[0]))) == 2
     tables = [as_frame(one) for one in (filled if are_draws else [filled])]
@@ -53,7 +65,27 @@ def plot_fill(table: Any, filled: Any) -> "Figure":
     known, arrays = coded(table), [coded(one) for one in tables]
     for array in arrays:
         _check_is_fill(known, array, names)
-    return fill_figure(known, arrays, names, schema.levels)
+    with muted():  # `complete` has said why it went without time.
+        clock = chosen_clock(table, schema, schema.read(table), time, by, True)
+    stds = None
+    if std is not None:
+        stds, own = np.zeros_like(known), as_frame(std)
+        stds[:, schema.numeric] = (
+            own.numbers(schema.numeric) if isinstance(own, Frame) else as_dense(own)[:, schema.numeric]
+        )
+    return fill_figure(known, arrays, names, schema.levels, clock, stds)
+
+
+def _are_stds(first: Any, second: Any, table: Any) -> bool:
+    """Whether the second is no fill: it has 0 at every known number."""
+    if (
+        _shape(second := as_frame(second)) != _shape(table := as_frame(table))
+        or len(_shape(as_frame(first))) != 2
+    ):
+        return False
+    own = Schema.of(table, False)
+    known = ~np.isnan(values := own.read(table))
+    return bool(values[known].any() and not own.read(second)[known].any())
 
 
 def fill_figure(
@@ -61,6 +93,8 @@ def fill_figure(
     filled: Sequence[np.ndarray],
     names: Sequence[Any],
     levels: Mapping[int, Sequence[Any]] | None = None,
+    clock: Clock | None = None,
+    stds: np.ndarray | None = None,
 ) -> "Figure":
     """From arrays of one shape, with NaN for a gap: the table, and its one fill or several draws.
 
@@ -75,18 +109,48 @@ def fill_figure(
     n_fills = np.count_nonzero(gaps & ~np.isnan(filled[0]), axis=0)
     mapped = _with_most(gaps.sum(axis=0), _MOST_MAPPED)
     compared = [j for j in _with_most(n_fills, _MOST_PANELS) if n_fills[j]]
-    heights = [1 + 0.17 * len(mapped)] + [0.6 + 1.8 * -(-len(compared) // _ACROSS)] * bool(compared)
+    traced = _traces(gaps & ~np.isnan(filled[0]), clock, levels or {}) if clock else []
+    lower = 0.7 + 1.5 * len(traced) if traced else 0.6 + 1.8 * -(-len(compared) // _ACROSS)
+    heights = [1 + 0.17 * len(mapped)] + [lower] * bool(compared)
     figure = Figure(figsize=(11, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
 
     title = f"{counted(int(gaps.sum()), 'gap')} in {gaps.shape[0]:,} x {gaps.shape[1]:,} cells"
     parts[0].suptitle(title + _selection(len(mapped), len(names), "columns"))
     panels.draw_gaps(parts[0].subplots(), gaps[:, mapped], [names[j] for j in mapped])
-    if compared:
+    if clock and traced:
+        parts[1].suptitle("Series, where they have most gaps")
+        for axes, (j, rows) in zip(parts[1].subplots(len(traced), squeeze=False)[:, 0], traced, strict=True):
+            times = (1e6 * clock.times[rows]).astype("M8[us]") if clock.are_dates else clock.times[rows]
+            fills = np.array([one[rows, j] for one in filled])
+            panels.draw_series(axes, times, table[rows, j], fills, None if stds is None else stds[rows, j])
+            series = f", in the series of row {rows[0]:,}" * bool(clock.series.any())
+            axes.set_title(names[j] + series, size=9, parse_math=False)
+        banded = ", with 90% band" * (stds is not None)
+        panels.draw_legend(
+            parts[1], f"filled{banded}" if len(filled) == 1 else f"filled, in {len(filled)} draws"
+        )
+    elif compared:
         title = "Filled values beside known ones"
         parts[1].suptitle(title + _selection(len(compared), int(np.count_nonzero(n_fills)), "filled columns"))
         _compare(parts[1], table, filled, {j: names[j] for j in compared}, levels or {})
     return figure
+
+
+def _traces(is_filled: np.ndarray, clock: Clock, levels: Mapping[int, Any]) -> list[tuple[int, np.ndarray]]:
+    """Columns of numbers with most fills, and for each the lines of its stretch with most, in order."""
+    order, found = np.lexsort((clock.times, clock.series)), []
+    counts = np.where(np.isin(np.arange(is_filled.shape[1]), list(levels)), 0, is_filled.sum(axis=0))
+    for j in (j for j in _with_most(counts, _MOST_TRACES) if counts[j]):
+        rows = order[clock.series[order] == np.bincount(clock.series, is_filled[:, j]).argmax()]
+        totals = np.append(0, is_filled[rows, j].cumsum())
+        if len(rows) > _TRACED_ROWS:  # A stretch that is all gaps would show nothing.
+            fills = np.minimum(totals[_TRACED_ROWS:] - totals[:-_TRACED_ROWS], _TRACED_ROWS // 3)
+            best = np.flatnonzero(fills == fills.max())
+            start = best[np.count_nonzero(best < best[0] + _TRACED_ROWS // 2) // 2]
+            rows = rows[start : start + _TRACED_ROWS]
+        found.append((j, rows))
+    return found
 
 
 def _compare(
@@ -142,5 +206,5 @@ def _check_is_fill(table: np.ndarray, filled: np.ndarray, names: Sequence[Any]) 
         i, j = np.argwhere(differs)[0].tolist()
         raise ValueError(
             f"filled lacks the table's known value in row {i} of {names[j]!r}; give the table with gaps "
-            "first, and then its fill or draws, without standard deviations"
+            "first, and then its fill or draws"
         )

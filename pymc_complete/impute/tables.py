@@ -24,6 +24,8 @@ def complete(
     bounds: Any = None,
     below: Any = None,
     above: Any = None,
+    time: Any = "auto",
+    by: Any = None,
     draws: int | None = None,
     return_std: bool = False,
     standardize: bool = True,
@@ -50,6 +52,13 @@ def complete(
     below, above
         The gaps lie below, or above, a limit: one number, `{column: limit}`, or a table with a limit for
         each cell and NaN for none. "auto" in place of a number learns how low, or high, values go missing.
+    time
+        The column, or level of the index, that holds each row's time: dates or numbers. "auto" takes a time
+        index or the one column of dates, if there is one. True takes the rows as in order and evenly spaced,
+        and False as independent. Fills look ahead in time too, so they are no forecasts.
+    by
+        The column, or a list of them, that tells the series of a long table apart. By default, one that makes
+        the times unique.
     draws
         Return a list of so many tables, each with random values in the gaps, for multiple imputation.
         Grades, counts and whole numbers get only values that their column could hold.
@@ -79,6 +88,8 @@ def complete(
         bounds=bounds,
         below=below,
         above=above,
+        time=time,
+        by=by,
         standardize=standardize,
         **options,
     )

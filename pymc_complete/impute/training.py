@@ -57,7 +57,9 @@ def fit_table_model(
     is_chance = model.is_binary & is_open & (np.fmin.reduce(rows.values) < np.fmax.reduce(rows.values))
     is_chance[list(options.bounds)] = False
     wants_trial = bool(uses.errors or is_chance.any() or about.is_ordered.any())
-    model, held_out = with_engine(model, rows, options, checked, about, wants_trial)
+    model, held_out = with_engine(
+        model, rows, options, checked, about, wants_trial=wants_trial, for_draws=uses.draws
+    )
     numbers = held_out and held_out.of_numbers(model.coding)
     model = replace(
         model,
@@ -84,7 +86,7 @@ def _of_columns(table: Observed, options: TableOptions, about: Description, uses
     sample = array if uses.draws else array[:: 1 + height // _ROWS_TO_TELL_STEPS]  # Draws need every level.
     bounds, steps = inferred.given(options.bounds), Steps.of(sample, about.is_category | binary)
     has_levels = np.isin(np.arange(width), list(steps.levels))
-    if table.censoring is None:
+    if table.censoring is None and table.timeline is None:
         warn_if_low_values_are_missing(array, ~has_levels & is_number, about.names)
     warn_of_ticks(np.where(table.censored, -np.inf, array), about.names)
     return TableModel(
@@ -111,15 +113,16 @@ def _with_intervals(
     assert model.steps is not None
     gaps, is_single = np.isnan(rows.values), np.bincount(model.coding.sources) == 1
     has_steps = any(is_single[j] and gaps[:, j].any() for j in model.steps.levels)
-    draws_all = uses.draws and rows.groups.shape[1] > len(model.grouping)
+    draws_here = uses.draws and not rows.timeline  # Paths are drawn by the engine.
+    draws_all = draws_here and rows.groups.shape[1] > len(model.grouping)
     has_limits = rows.censoring is not None and (uses.new_rows or rows.censored.any())
-    if not (has_limits or draws_all or (uses.draws and has_steps and gaps.mean() < _MOST_GAPS_FOR_STEPS)):
+    if not (has_limits or draws_all or (draws_here and has_steps and gaps.mean() < _MOST_GAPS_FOR_STEPS)):
         return model
     intervals = IntervalModel.fit(
         rows,
         model.coding,
         model.bounds,
-        model.steps.levels,
+        {} if rows.timeline else model.steps.levels,
         left_out=np.isin(np.arange(len(is_single)), model.grouping),
         draws_all=draws_all,
         rng=np.random.default_rng(checked.seed),

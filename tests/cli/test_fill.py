@@ -20,7 +20,7 @@ def overall_errors(report):
 
 
 def test_gaps_get_the_librarys_values_and_all_else_stays(run):
-    out, err = run("fill", TABLE, "-o", "out.csv", "--std", "std.csv")
+    out, err = run("fill", TABLE, "-o", "out.csv", "--std", "std.csv", "--time", "none")
     assert out == ""
     assert "comma-separated, utf-8, header in line 1" in err
     assert f"filled {GAPS.sum()} cells" in err
@@ -63,7 +63,7 @@ def test_a_pipe_keeps_separator_and_decimal_mark(run):
 @pytest.mark.slow
 def test_xls_becomes_xlsx(run):
     assert "end the name in" in run("fill", SAMPLES / "plants.xls", "-o", "out.xls", status=1).err
-    run("fill", SAMPLES / "plants.xls", "-o", "out.xlsx", "--no-check")
+    run("fill", SAMPLES / "plants.xls", "-o", "out.xlsx", "--no-check", "--time", "none")
     assert_allclose(table_in("out.xlsx").values, mc.complete(PLANT_VALUES), rtol=1e-5)
 
 
@@ -76,7 +76,8 @@ def test_a_full_table_comes_back_unchanged(run, tmp_path):
 
 @pytest.mark.slow
 def test_a_row_with_no_value_is_named_by_its_line(run, tmp_path):
-    err = run("fill", saved(tmp_path, as_csv([*PLANTS[:3], PLANTS[3][:3] + [""] * 6, *PLANTS[4:]]))).err
+    file = saved(tmp_path, as_csv([*PLANTS[:3], PLANTS[3][:3] + [""] * 6, *PLANTS[4:]]))
+    err = run("fill", file, "--time", "none").err
     assert "line 4: no value is known" in err
     assert "position" not in err
 
@@ -133,7 +134,8 @@ def test_the_flag_for_categories_is_mentioned_and_their_error_stated(run, tmp_pa
 
 @pytest.mark.slow
 def test_draws_are_numbered_and_are_the_librarys(run):
-    assert "in each of out-1.csv.gz, out-2.csv.gz" in run("fill", TABLE, "--draws", 2, "-o", "out.csv.gz").err
+    err = run("fill", TABLE, "--draws", 2, "-o", "out.csv.gz", "--time", "none").err
+    assert "in each of out-1.csv.gz, out-2.csv.gz" in err
     for k, drawn in enumerate(mc.complete(PLANT_VALUES, draws=2), 1):
         assert_allclose(table_in(f"out-{k}.csv.gz").values, drawn, rtol=1e-4)
 
@@ -160,7 +162,7 @@ def test_refusals(run, tmp_path, flags, status, message):
 
 
 def test_the_model_is_named(run):
-    assert re.search(r"model: an average: \d+% Gaussian mixtures", run("fill", TABLE, "--no-check").err)
+    assert re.search(r"model: an average: \d+% Gaussian mixtures", run("fill", TABLE, "--no-check", "--time", "none").err)
     assert "model: a model of rank 2 (als)" in run("fill", TABLE, "--solver", "als", "--rank", 2).err
 
 

@@ -82,7 +82,7 @@ def test_outages_are_hidden_as_outages():
     truth = lfilter([1], [1, -0.98], rng.normal(size=(1200, 8)), axis=0)
     starts = rng.integers(1050, size=8)
     X = np.where((np.arange(1200)[:, None] - starts) // 150 == 0, np.nan, truth)
-    filled, std = mc.complete(X, return_std=True)
+    filled, std = mc.complete(X, time=False, return_std=True)
     assert covered(filled, std, X, truth) > 0.75
     assert expected_errors(X, partial(mc.complete, solver="bayes"), 0).n_held_out > 3000
 

@@ -105,7 +105,7 @@ def test_refusals(monkeypatch):
         (table, truth[1:], r"filled has the shape \(19, 3\)"),
         (table, [], r"filled has the shape \(0,\)"),
         (truth, table, "give the table with gaps first"),
-        (table, (truth, np.isnan(table) * 0.1), "without standard deviations"),
+        (table, [truth, np.isnan(table) * 0.1, truth], "give the table with gaps first"),
         (pd.DataFrame(table), pd.DataFrame(truth).add_prefix("c"), "the table's columns"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -16,10 +16,12 @@ from pymc_complete._utils.console import at_least
 from tools import machine
 from tools.command import exit_status, known_names
 from tools.peers.imputers import PEERS
+from tools.peers.series import SERIES_PEERS
 from tools.tables import data as table_data
-from tools.tables import draws, limits, pca
+from tools.tables import draws, limits, pca, series
 from tools.tables import studies as table_studies
 
+_PEERS = [*PEERS, *list(SERIES_PEERS)[1:]]
 _STUDIES: dict[str, Callable[[table_studies.Setting], str]] = {
     "fifth": partial(table_studies.accuracy, pattern=table_data.scattered),
     "half": partial(table_studies.accuracy, pattern=table_data.half),
@@ -29,6 +31,7 @@ _STUDIES: dict[str, Callable[[table_studies.Setting], str]] = {
     "draws": draws.study,
     "limits": limits.study,
     "pca": pca.study,
+    "series": series.study,
     "size": table_studies.size,
 }
 
@@ -42,14 +45,15 @@ def _run(arguments: argparse.Namespace) -> None:
     needed += ["miceforest"] * (
         "miceforest" in arguments.peers and bool({"fifth", "half", "dependent"} & set(studies))
     )
-    if set(studies) - {"draws", "limits", "size"} and (
+    if set(studies) - {"draws", "limits", "series", "size"} and (
         missing := [name for name in needed if find_spec(name) is None]
     ):
         raise ImportError(f"{', '.join(missing)} not installed: run tools/install_peers.sh")
     warnings.simplefilter("ignore", mc.DataWarning)
     scale = 0.01 if arguments.quick else 1
+    groups = [one for one in arguments.tables if one in table_data.TABLES]
     setting = table_studies.Setting(
-        tables, arguments.peers, arguments.threads, arguments.seed, scale, arguments.simulations
+        tables, arguments.peers, arguments.threads, arguments.seed, scale, arguments.simulations, groups
     )
     for study in studies:
         print(f"{study}:\n\n{_STUDIES[study](setting)}\n", flush=True)
@@ -76,10 +80,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     add(
         "--peers",
         nargs="*",
-        type=known_names(PEERS),
-        default=list(PEERS),
+        type=known_names(_PEERS),
+        default=_PEERS,
         metavar="NAME",
-        help=f"default: {' '.join(PEERS)}",
+        help=f"default: {' '.join(_PEERS)}",
     )
     add("--threads", type=at_least(1), default=2, metavar="N", help="default: 2")
     add("--seed", type=at_least(0), default=0, metavar="N", help="of the gaps (default: 0)")

@@ -30,6 +30,7 @@ class Setting(NamedTuple):
     seed: int
     scale: float = 1.0  # Of the generated studies' sizes.
     simulations: int = 100  # Of each scenario of the draws.
+    groups: Sequence[str] = ("development",)  # Those that the tables were named by.
 
 
 def _with_gaps(name: str, pattern: Pattern, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -48,7 +49,7 @@ def accuracy(setting: Setting, pattern: Pattern) -> str:
     fillers: dict[str, Any] = {
         "complete": lambda table, threads: mc.complete(table, return_std=True, n_threads=threads),
         "bayes alone": lambda table, threads: mc.complete(table, solver="bayes", n_threads=threads),
-        **{name: PEERS[name] for name in setting.peers},
+        **{name: PEERS[name] for name in setting.peers if name in PEERS},
     }
     rows, counts, seconds = [], [], dict.fromkeys(fillers, 0.0)
     for name in setting.tables:

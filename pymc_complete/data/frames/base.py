@@ -1,5 +1,6 @@
 """What the package asks of a data frame, whichever library made it."""
 
+import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from enum import Enum, auto
@@ -95,6 +96,17 @@ class Frame(ABC):
 
     @abstractmethod
     def gaps(self, j: int) -> NDArray[np.bool_]: ...
+
+    def holds_dates(self, j: int) -> bool:
+        """Or dates with times. Durations do not count."""
+        if self.kinds[j] is Kind.TIME:
+            return self.exact(j).dtype.kind == "M"
+        first = np.flatnonzero(~self.gaps(j))[:1] if self.kinds[j] is Kind.OTHER else ()
+        return any(isinstance(one, datetime.date) for one in self.cells(j)[first]) if len(first) else False
+
+    def time_column(self, j: int) -> Any:
+        """With its zone, if it has one."""
+        return self.exact(j)
 
     def order(self, j: int) -> list[Any]:
         """The levels of a category, if its type says that they are ordered; else none."""

@@ -80,6 +80,13 @@ class PandasFrame(Frame):
         column = self.native.iloc[:, j]
         return gaps_among(self.cells(j)) if _hides_nan(column.dtype) else column.isna().to_numpy(dtype=bool)
 
+    def holds_dates(self, j: int) -> bool:
+        return self.native.dtypes.iloc[j].name.startswith("period") or super().holds_dates(j)
+
+    def time_column(self, j: int) -> Any:
+        column = self.native.iloc[:, j]
+        return column.dt.to_timestamp() if column.dtype.name.startswith("period") else column
+
     def order(self, j: int) -> list[Any]:
         dtype = (column := self.native.iloc[:, j]).dtype
         if dtype.name.startswith("dictionary"):

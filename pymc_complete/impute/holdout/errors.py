@@ -74,6 +74,8 @@ class HeldOut(NamedTuple):
     cells: Fold
     truth: np.ndarray
     means: np.ndarray
+    variances: np.ndarray | None = None
+    rounds: np.ndarray | None = None  # The number of each cell's fold.
 
     def _at(self, chosen: np.ndarray, columns: np.ndarray) -> "HeldOut":
         cells = Fold(self.cells.rows[chosen], columns[chosen], self.cells.weights[chosen])

@@ -6,6 +6,7 @@ the whole pattern is moved to other rows. A run that is too long for that is als
 copied to columns that have no gaps, as in a placebo test.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ import numpy as np
 _MOST_HIDDEN = 0.15  # Of a column's known cells, in one fold.
 _SCATTERED_SHARE = 0.1  # Of a row's cells.
 _SHORTEST_RUN = 4
+_LONG = 0.1  # Of the rows.
+_SHARE_IN_TIME, _CELLS_IN_TIME, _MOST_COPIES = 0.06, 2000, 100
 _SAMPLED_ROWS, _COLUMNS_AT_ONCE = 2000, 500
 
 
@@ -28,6 +31,18 @@ class Fold(NamedTuple):
     def joined(cls, several: list["Fold"]) -> "Fold":
         return cls(*map(np.concatenate, zip(*several, strict=True)))
 
+    def spread(self, sources: np.ndarray) -> "Fold":
+        """From the distinct `sources`, which are in order, to all the columns that come from each."""
+        _, first, widths = np.unique(sources, return_index=True, return_counts=True)
+        cells = np.repeat(np.arange(len(self.rows)), widths[self.columns])
+        columns = first[self.columns[cells]] + np.arange(len(cells)) - np.searchsorted(cells, cells)
+        return Fold(self.rows[cells], columns, self.weights[cells])
+
+    def n_runs(self) -> int:
+        """Of hidden cells that follow each other down a column."""
+        order = np.lexsort((self.rows, self.columns))
+        return int(np.count_nonzero(np.diff(self.rows[order], prepend=-2) != 1))
+
     def hidden_in(self, table: np.ndarray) -> np.ndarray:
         hidden = table.copy()
         hidden[self.rows, self.columns] = np.nan
@@ -37,6 +52,32 @@ class Fold(NamedTuple):
 def folds(gaps: np.ndarray, rng: np.random.Generator) -> Iterator[Fold]:
     """Endless folds. None takes much of a column, or its last cell, so one may be empty."""
     return _moved(gaps, rng) if come_in_runs(gaps) else _donated(gaps, rng)
+
+
+def folds_in_time(gaps: np.ndarray, has_ends: bool, rng: np.random.Generator) -> Iterator[Fold]:
+    """The pattern moved to other times, and to several if its gaps are few. Gaps at the ends grow inward."""
+    known, moved = (~gaps).sum(axis=0), _moved(gaps, rng)
+    wanted = min(_SHARE_IN_TIME * known[known < len(gaps)].sum(), _CELLS_IN_TIME)
+    for number in itertools.count():
+        hidden = np.zeros_like(gaps)
+        for fold in itertools.islice(moved, _MOST_COPIES):
+            hidden[fold.rows, fold.columns] = True
+            if np.count_nonzero(hidden) >= wanted:
+                break
+        for own, marks in ((gaps, hidden), (gaps[::-1], hidden[::-1])) if has_ends and number < 2 else ():
+            lengths = np.minimum(own.argmin(axis=0), known // (4 + 4 * number))
+            marks |= ~own & (np.cumsum(~own, axis=0, dtype=np.int32) <= lengths)
+        hidden[:, hidden.sum(axis=0) > 2 * known / 3] = False
+        rows, columns = np.nonzero(hidden)
+        yield Fold(rows, columns, np.ones(len(rows)))
+
+
+def has_long_runs(gaps: np.ndarray) -> bool:
+    """Whether gaps come in runs, and some column lacks a good part of its rows in one."""
+    places = np.arange(len(gaps), dtype=np.int32)[:, None]
+    return come_in_runs(gaps) and bool(
+        np.max(places - np.maximum.accumulate(np.where(gaps, -1, places))) > _LONG * len(gaps)
+    )
 
 
 def come_in_runs(gaps: np.ndarray) -> bool:

@@ -46,7 +46,8 @@ class Full(NamedTuple):
     def draw_gaps(self, z: np.ndarray, gaps: np.ndarray, spreads: np.ndarray, rng: Any, threads: int) -> None:
         """A row's together, since one at a time they would hold each other in place."""
         if len(rows := np.flatnonzero(gaps.any(axis=1))):
-            gaussian = Mixture(np.ones(1), 0 * self.mean[None], np.linalg.inv(self.precision)[None])
+            root = np.linalg.inv(np.linalg.cholesky(self.precision))  # A plain inverse may not be definite.
+            gaussian = Mixture(np.ones(1), 0 * self.mean[None], (root.T @ root)[None])
             table = np.where(gaps[rows], np.nan, (z[rows] - self.mean) / spreads[rows])
             drawn = gaussian.draw(np.ascontiguousarray(table), Warp.identity(len(self.mean)), rng, threads)
             z[rows] = np.where(gaps[rows], self.mean + spreads[rows] * drawn, z[rows])

@@ -11,7 +11,7 @@ from pymc_complete.impute.columns.margins import Margins
 from pymc_complete.impute.columns.scaler import ColumnScaler
 from pymc_complete.impute.columns.warps import Warp
 from pymc_complete.impute.holdout.errors import HeldOut
-from pymc_complete.impute.holdout.hiding import Fold, come_in_runs
+from pymc_complete.impute.holdout.hiding import Fold, has_long_runs
 from pymc_complete.impute.latent.model import takes_groups
 from pymc_complete.impute.models.average import Average, lifted
 from pymc_complete.impute.models.gaussians import N_SCOUTS, N_SINGLE, Gaussians, fit_gaussians
@@ -44,7 +44,7 @@ class Contest:
         self.training, self.low_rank, self.rng = training, low_rank, rng
         self.options = training.options | {"progress": False, "callback": None, "init": None}
         self.sizes = training.budget.sizes if rivals else None
-        self.has_ratios = rivals and come_in_runs(training.gaps)
+        self.has_ratios = rivals and has_long_runs(training.gaps)
         self.has_groups = rivals and bool(training.rows.groups.size)
         self.has_groups &= takes_groups((len(training.rows.table), int(np.sum(~training.spells_groups))))
         self.margins = (
@@ -60,10 +60,14 @@ class Contest:
     def has_rivals(self) -> bool:
         return bool(self.sizes is not None or self.has_ratios or self.has_groups or self.on_logs)
 
-    def run(self, progress: bool) -> tuple[Member, HeldOut | None]:
-        """The low-rank model stands alone if it is exact, or no cell can be hidden."""
-        training, chosen = self.training, self.training.folds(self.rng)
-        if not chosen:
+    def run(self, progress: bool, given: list[Fold] | None = None) -> tuple[Member, HeldOut | None]:
+        """The low-rank model stands alone if it is exact, or no cell can be hidden.
+
+        `given` folds are among the rows before they were sampled, and get variances too.
+        """
+        training, self.with_variance = self.training, self.has_rivals or given is not None
+        every = training.folds(self.rng) if given is None else list(map(training.own_part, given))
+        if not (chosen := [fold for fold in every if len(fold.rows)]):
             return self.low_rank, None
         self.sample = training.rows.table[: training.budget.rows]
         self.categories = training.categories()
@@ -75,9 +79,16 @@ class Contest:
         ) as advance:
             rounds = [self._round(fold, fold is chosen[0], advance) for fold in chosen]
             guesses = Guesses.joined([one for _, one in rounds])
-            engine, means = self._winner(rounds[-1][0], guesses)
+            engine, means, variances = self._winner(rounds[-1][0], guesses)
             advance(count)
-        return engine, HeldOut(Fold.joined(chosen), guesses.truth, means)
+        cells, numbers = (
+            Fold.joined(chosen),
+            np.repeat(np.arange(len(every)), [len(one.rows) for one in every]),
+        )
+        assert training.rows.places is not None
+        return engine, HeldOut(
+            cells._replace(rows=training.rows.places[cells.rows]), guesses.truth, means, variances, numbers
+        )
 
     def _round(
         self, fold: Fold, is_first: bool, advance: Callable[[], object]
@@ -89,7 +100,7 @@ class Contest:
         asked = hidden.take(some)._replace(places=some)
 
         def guess(entrant: Entrant) -> np.ndarray:
-            means, variances = entrant.member.predict(asked, threads, self.has_rivals)
+            means, variances = entrant.member.predict(asked, threads, self.with_variance)
             return np.array([lifted(means, *self.training.floors), variances])[:, places, fold.columns]
 
         entrants = [self._forgetful(self.low_rank, hidden.table)]
@@ -101,7 +112,7 @@ class Contest:
             found.append(guess(entrant))
             advance()
             is_scouted = is_first and self.training.budget.is_costly and len(found) == 1 + N_SCOUTS
-            if is_scouted and np.argmin([np.sum((means - truth) ** 2) for means, _ in found]) == 0:
+            if is_scouted and np.argmin([np.abs(means - truth).sum() for means, _ in found]) == 0:
                 self.sizes, entrants, found = None, entrants[:1], found[:1]
                 break
         for entrant in self._others(hidden):
@@ -153,10 +164,10 @@ class Contest:
         if self.has_groups:
             yield Entrant(in_groups(hidden), partial(in_groups, training.rows), 1)
 
-    def _winner(self, entrants: list[Entrant], guesses: Guesses) -> tuple[Member, np.ndarray]:
-        """And its guesses. Where a member says nothing, it counts as the last, which takes its weight."""
+    def _winner(self, entrants: list[Entrant], guesses: Guesses) -> tuple[Member, np.ndarray, np.ndarray]:
+        """And its moments. Where a member says nothing, it counts as the last, which takes its weight."""
         if len(entrants) == 1:
-            return self.low_rank, guesses.means[0]
+            return self.low_rank, guesses.means[0], guesses.variances[0]
         is_silent, prior = np.isnan(guesses.means), np.array([one.prior for one in entrants])
         guesses = Guesses(*guesses[:2], *(np.where(is_silent, part[-1], part) for part in guesses[2:]))
         weights = stacked_weights(guesses, prior / prior.sum(), self.sample.shape[1])
@@ -168,7 +179,8 @@ class Contest:
         used = np.append(weights[:-1].any(axis=1), True)
         members = [one.final() for one, is_used in zip(entrants, used, strict=True) if is_used]
         average = Average(members, weights[used], spread_factors(guesses, weights), self.training.floors)
-        return average, np.sum(weights[:, guesses.columns] * guesses.means, axis=0)
+        means, variances = guesses.averaged(weights)
+        return average, means, variances * average.factors[guesses.columns] ** 2
 
 
 def _is_exact(errors: np.ndarray, columns: np.ndarray) -> bool:

@@ -26,6 +26,12 @@ class Guesses(NamedTuple):
     def joined(cls, several: list["Guesses"]) -> "Guesses":
         return cls(*(np.concatenate(parts, axis=-1) for parts in zip(*several, strict=True)))
 
+    def averaged(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Means, and variances that include the models' disagreement."""
+        own = weights[:, self.columns]
+        means = np.sum(own * self.means, axis=0)
+        return means, np.sum(own * (self.variances + (self.means - means) ** 2), axis=0)
+
     def by_column(self, width: int) -> list[np.ndarray]:
         """The places of each column's cells."""
         order = np.argsort(self.columns, kind="stable")
@@ -70,9 +76,7 @@ def _least_on_simplex(gram: np.ndarray) -> np.ndarray:
 
 def spread_factors(guesses: Guesses, weights: np.ndarray) -> np.ndarray:
     """For each column, the factor on the average's standard deviations that makes its 90% intervals hold."""
-    own = weights[:, guesses.columns]
-    means = np.sum(own * guesses.means, axis=0)
-    variances = np.sum(own * (guesses.variances + (guesses.means - means) ** 2), axis=0)
+    means, variances = guesses.averaged(weights)
     scores = np.abs(means - guesses.truth) / np.sqrt(np.maximum(variances, 1e-30))
 
     def shrunk(scores: np.ndarray, toward: float, prior: float) -> float:

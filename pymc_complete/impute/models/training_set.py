@@ -60,16 +60,21 @@ class TrainingSet(NamedTuple):
         return sorted(groups, key=lambda one: -gaps[:, one[0]].sum())[: 1 + len(self.budget.sizes or ()) // 2]
 
     def folds(self, rng: np.random.Generator) -> list[Fold]:
-        _, first, source = np.unique(self.sources, return_index=True, return_inverse=True)
-        chosen, gaps, widths = [], self.gaps[:, first], np.bincount(source)
+        chosen, gaps = [], self.gaps[:, np.unique(self.sources, return_index=True)[1]]
         in_runs = come_in_runs(gaps)
         for fold in folds(gaps, rng):
-            cells = np.repeat(np.arange(len(fold.rows)), widths[fold.columns])
-            columns = first[fold.columns[cells]] + np.arange(len(cells)) - np.searchsorted(cells, cells)
-            chosen.append(Fold(fold.rows[cells], columns, fold.weights[cells]))
+            chosen.append(fold.spread(self.sources))
             if self.budget.has_enough(len(chosen), sum(len(one.rows) for one in chosen), in_runs):
                 break
-        return [fold for fold in chosen if len(fold.rows)]
+        return chosen
+
+    def own_part(self, fold: Fold) -> Fold:
+        """Of a fold among the rows before they were sampled: the cells in the Gaussians' rows."""
+        assert self.rows.places is not None
+        places = np.full(max(self.rows.places.max(), fold.rows.max()) + 1, -1)
+        places[self.rows.places[: self.budget.rows]] = np.arange(self.budget.rows)
+        kept = places[fold.rows] >= 0
+        return Fold(places[fold.rows[kept]], fold.columns[kept], fold.weights[kept])
 
     def _unscaled(self, table: np.ndarray) -> np.ndarray:
         return table * self.scaler.scales + self.scaler.centres

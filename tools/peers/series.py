@@ -1,0 +1,40 @@
+"""Other ways to fill series. Each takes a table with NaN, and its lines' times and series, in sorted order.
+
+One that does not apply to a table gives None.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_MOST_CELLS = 40_000  # For the factor model, whose state has a place for every column.
+
+
+def interpolation(table: np.ndarray, times: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """Linear, and level beyond the ends. A series with no value gets the column's mean."""
+    filled = np.where(np.isnan(table), np.nanmean(table, axis=0), table)
+    for rows in np.split(np.arange(len(table)), np.flatnonzero(np.diff(series)) + 1):
+        for j, known in enumerate(~np.isnan(table[rows].T)):
+            if known.any():
+                filled[rows, j] = np.interp(times[rows], times[rows[known]], table[rows[known], j])
+    return filled
+
+
+def dynamic_factors(table: np.ndarray, times: np.ndarray, series: np.ndarray) -> np.ndarray | None:
+    """statsmodels' DynamicFactorMQ: up to three factors of order 2, and an AR(1) error for each column."""
+    from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
+
+    if series.any() or table.shape[1] < 2 or table.size > _MOST_CELLS:
+        return None
+    model = DynamicFactorMQ(
+        table, factors=1, factor_multiplicities=min(3, table.shape[1] // 2), factor_orders=2
+    )
+    smoothed = np.asarray(model.fit(maxiter=30, disp=False).predict(information_set="smoothed"))
+    return np.where(np.isnan(table), smoothed, table)
+
+
+# Each with the package that it needs.
+SERIES_PEERS: dict[str, tuple[str, Callable[..., np.ndarray | None]]] = {
+    "interpolation": ("numpy", interpolation),
+    "statsmodels": ("statsmodels", dynamic_factors),
+}
