@@ -23,6 +23,7 @@ nav:
       - New items, from features: docs/guides/side-features.md
       - Weights, and 0/1 answers: docs/guides/weights-and-answers.md
       - Fill a table: docs/guides/fill-table.md
+      - Time series: docs/guides/time-series.md
       - Surveys and multiple imputation: docs/guides/multiple-imputation.md
       - Detection limits: docs/guides/detection-limits.md
       - Impute in a pipeline: docs/guides/pipeline.md

@@ -162,7 +162,9 @@ def test_refusals(run, tmp_path, flags, status, message):
 
 
 def test_the_model_is_named(run):
-    assert re.search(r"model: an average: \d+% Gaussian mixtures", run("fill", TABLE, "--no-check", "--time", "none").err)
+    assert re.search(
+        r"model: an average: \d+% Gaussian mixtures", run("fill", TABLE, "--no-check", "--time", "none").err
+    )
     assert "model: a model of rank 2 (als)" in run("fill", TABLE, "--solver", "als", "--rank", 2).err
 
 

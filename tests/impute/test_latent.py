@@ -139,3 +139,14 @@ def test_margins_take_logarithms_where_those_are_normal_and_see_past_a_limit():
     scaler = ColumnScaler(np.array([3.0, -1]), np.array([2.0, 5]))
     assert_allclose(margins.after(scaler).transform(scaler.transform(table)), margins.transform(table))
     assert_allclose(margins.inverse(margins.transform(table)), table)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_gaps_are_drawn_where_columns_all_but_copy_each_other(seed):
+    rng = np.random.default_rng(seed)
+    basis = np.linalg.qr(rng.normal(size=(45, 45)))[0]
+    variances = np.r_[100, np.ones(20), np.full(24, 3e-9)]
+    z = rng.normal(size=(20, 45)) * variances**0.5 @ basis.T
+    drawn, law = z.copy(), Full(np.zeros(45), basis / variances @ basis.T)
+    law.draw_gaps(drawn, np.eye(20, 45, dtype=bool), np.ones((20, 1)), rng, 1)
+    assert np.abs(drawn - z).max() < 0.01

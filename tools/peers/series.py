@@ -1,6 +1,6 @@
 """Other ways to fill series. Each takes a table with NaN, and its lines' times and series, in sorted order.
 
-One that does not apply to a table gives None.
+One that does not apply to a table, or fails on it, gives None.
 """
 
 from collections.abc import Callable
@@ -22,14 +22,18 @@ def interpolation(table: np.ndarray, times: np.ndarray, series: np.ndarray) -> n
 
 def dynamic_factors(table: np.ndarray, times: np.ndarray, series: np.ndarray) -> np.ndarray | None:
     """statsmodels' DynamicFactorMQ: up to three factors of order 2, and an AR(1) error for each column."""
+    import pandas as pd
     from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
     if series.any() or table.shape[1] < 2 or table.size > _MOST_CELLS:
         return None
     model = DynamicFactorMQ(
-        table, factors=1, factor_multiplicities=min(3, table.shape[1] // 2), factor_orders=2
+        pd.DataFrame(table), factors=1, factor_multiplicities=min(3, table.shape[1] // 2), factor_orders=2
     )
-    smoothed = np.asarray(model.fit(maxiter=30, disp=False).predict(information_set="smoothed"))
+    try:
+        smoothed = np.asarray(model.fit(maxiter=30, disp=False).predict(information_set="smoothed"))
+    except ValueError:  # Its EM has diverged.
+        return None
     return np.where(np.isnan(table), smoothed, table)
 
 
