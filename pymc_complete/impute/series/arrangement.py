@@ -88,7 +88,7 @@ class Arrangement(NamedTuple):
             own /= np.abs(own).max(axis=0, initial=0) + 1e-300
             squares = np.triu(own.T**2 @ own**2, 1)
             statistic += np.sum((own.T @ own)[squares > 0] ** 2 / squares[squares > 0])
-            pairs += np.count_nonzero(squares)
+            pairs += int(np.count_nonzero(squares))
         return bool(pairs and chdtrc(pairs, statistic) < 1e-3)
 
     def observed(self, table: Observed) -> Observed:
