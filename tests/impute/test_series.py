@@ -173,7 +173,7 @@ def test_series_in_an_index_or_in_turn():
 def test_a_sensor_that_one_site_lacks_is_borrowed_from_the_others():
     long = long_and_wide()[0]
     long.loc[:149, "dust"] = np.nan
-    with pytest.warns(mc.DataWarning, match="no value at all in a column, such as 'dust'"):
+    with pytest.warns(mc.DataWarning, match="no value in a column, such as 'dust'"):
         filled, std = (one["dust"].to_numpy() for one in mc.complete(long, return_std=True))
     assert_allclose(filled[:150], (filled[150:300] + filled[300:]) / 2)
     assert std[:150].min() > 0.5
@@ -204,6 +204,13 @@ def test_a_long_table_of_white_noise_loses_nothing_to_its_better_form(together):
     long = np.c_[np.repeat(np.arange(60), 4), np.tile(np.arange(4), 60), X]
     best = mc.complete(X.reshape(60, -1) if together else X, time=False).reshape(X.shape)
     assert error(mc.complete(long, time=0, by=1)[:, 2:], X, truth) < 1.1 * error(best, X, truth)
+
+
+def test_short_series_that_do_not_move_together_pool_what_their_lines_show():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(72, 2)) @ rng.normal(size=(2, 6)) + 0.1 * rng.normal(size=(72, 6))
+    long = np.c_[np.repeat(np.arange(12), 6), np.tile(np.arange(6), 12), X := hide(truth, 0.1)]
+    assert error(mc.complete(long, time=0, by=1)[:, 2:], X, truth) < 1.1 * error(mc.complete(X), X, truth)
 
 
 @pytest.mark.slow

@@ -127,6 +127,8 @@ class Arrangement(NamedTuple):
 
         What a series lacks of column j is `borrowed(others, j)`, from the other series' columns.
         """
+        if self.used.shape == (1, rest.shape[1]):
+            return laid[self.rows]
         whole, restored = np.empty((len(laid), *self.used.shape), laid.dtype), rest.copy()
         whole[:, self.used] = laid
         for block, k in np.argwhere(~self.used).tolist():

@@ -74,12 +74,15 @@ class TimeTraining:
                 break
         return [fold for fold in chosen if len(fold.rows)]
 
+    def _covered(self, table: np.ndarray) -> np.ndarray:
+        return table if self.covers.all() else table[:, self.covers]
+
     def _smoothing(self, table: np.ndarray, timeline: Timeline, given: Dynamics | None = None) -> Smoothing:
         """It starts from lines and the low-rank model, each where it is surer.
 
         Lines alone would teach that the columns drift apart in long gaps.
         """
-        own = table if self.covers.all() else table[:, self.covers]
+        own = self._covered(table)
         start, variances, _ = Lines.of(own, timeline)
         if len(table) == len(self.used) and own.shape[1] > 1:
             found = self.low_rank.predict(Rows(table, self.sample.groups), self.threads, True)
@@ -101,7 +104,7 @@ class TimeTraining:
             smoothing.redraw(learn=True)
             chosen = np.flatnonzero((held_out.rounds == number) & is_covered)
             cells = held_out.cells.rows[chosen], places[held_out.cells.columns[chosen]]
-            lines = Lines.of(hidden[:, self.covers], timeline, smoothing.regular())
+            lines = Lines.of(self._covered(hidden), timeline, smoothing.regular())
             context = Context.of(
                 cells[1], held_out.variances[chosen], lines.variances[cells], lines.is_open[cells]
             )
@@ -118,6 +121,7 @@ class TimeTraining:
 
         smoothing = self._smoothing(self.table, self.timeline, smoothing.dynamics)
         smoothing.redraw(learn=len(self.used) == len(self.table), rounds=1)
-        lines = Lines.of(self.table[:, self.covers], self.timeline, smoothing.regular())
-        engine = InTime(static, has_all_rows, self.covers, smoothing, lines, smoothing.means(), blend)
+        smoothed = smoothing.means()  # Before the lines take their memory.
+        lines = Lines.of(self._covered(self.table), self.timeline, smoothing.regular())
+        engine = InTime(static, has_all_rows, self.covers, smoothing, lines, smoothed, blend)
         return engine, held_out._replace(means=means)
