@@ -115,16 +115,17 @@ class TableModel:
 
     def single_fills(self, means: np.ndarray) -> np.ndarray:
         """For the table's columns, from the means of the coded ones."""
-        values = self.coding.first(means).copy()
+        plain = self.coding.first(means)
+        values = plain.copy()
         if self.least is not None:
             values = lifted(values, 0 * self.least, self.least / 2)
         if self.chances:
-            values[:, self.chances.columns] = self.chances.transform(self.coding.first(means))
+            values[:, self.chances.columns] = self.chances.transform(plain)
         values = values.clip(*self.bounds)
         for j in self.coding.commonest:
             values[:, j] = self.coding.chances(means, j).argmax(axis=1)
         for j, grade in (self.grades or {}).items():
-            values[:, j] = grade.likeliest(self.coding.first(means)[:, j])
+            values[:, j] = grade.likeliest(plain[:, j])
         return values
 
     def fill(
@@ -169,12 +170,13 @@ class TableModel:
         """With their gaps moved to keep the rules, but for rows that have a wild cell."""
         if not self.rules:
             return values
-        gaps, (low, high) = np.isnan(rows.values), self.ends(rows)
+        gaps, ends = np.isnan(rows.values), self.ends(rows)
+        low, high = ends
         if self.least is not None:
             low = np.fmax(low, np.minimum(self.least / 2, values))
         is_sound = (np.isnan(self.fences.set_aside(rows.values)) == gaps).all(axis=1, keepdims=True)
         kept = self.rules.kept(values, gaps & is_sound, spreads, Limits(low, high), whole)
-        return np.where(gaps, kept.clip(*self.ends(rows)), values)
+        return np.where(gaps, kept.clip(*ends), values)
 
     def _spreads(self, variances: np.ndarray, values: np.ndarray) -> np.ndarray:
         spreads = self.coding.first(np.sqrt(variances) * self.scaler.scales * self.factors)

@@ -50,9 +50,11 @@ def fit_table_model(
         rows = model.prepared(table)
         model = _with_intervals(model, rows, checked, about, uses)
     model = model if uses.draws else replace(model, steps=None)
-    if model.intervals and not (is_open := _left_to_engine(model.intervals, rows, uses)).any():
-        return Fitted(model, None)
-    is_open = is_open if model.intervals else np.isnan(rows.values).any(axis=0) | uses.new_rows
+    if model.intervals:
+        if not (is_open := _left_to_engine(model.intervals, rows, uses)).any():
+            return Fitted(model, None)
+    else:
+        is_open = np.isnan(rows.values).any(axis=0) | uses.new_rows
 
     is_chance = model.is_binary & is_open & (np.fmin.reduce(rows.values) < np.fmax.reduce(rows.values))
     is_chance[list(options.bounds)] = False
