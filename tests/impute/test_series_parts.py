@@ -89,3 +89,14 @@ def test_the_smoother_gives_the_conditional_mean_and_draws_with_the_conditional_
     assert_allclose((smoother.solved(model, table * ~gaps)[gaps] - mean) / sds, 0, atol=0.1)
     drawn = np.array([smoother.solved(model, table, rng)[gaps] for _ in range(1200)])
     assert_allclose((np.cov(drawn.T) - covariance) / np.outer(sds, sds), 0, atol=0.25)
+
+
+def test_long_runs_are_solved_in_a_few_steps_however_the_rows_weigh(monkeypatch):
+    rng, history = np.random.default_rng(0), np.arange(2000, dtype=np.int32)
+    weights, gaps = rng.lognormal(0, 1, 2000).astype(np.float32), (history % 200 > 120)[:, None]
+    table = np.cumsum(rng.normal(size=2000) / np.sqrt(weights) / 30, dtype=np.float32)[:, None]
+    model = Autoregression.of_factors(table, history, weights, Lags.of(history, []))
+    smoother, start = Smoother(gaps, history, model, weights), np.where(gaps, 0, table)
+    settled = smoother.solved(model, start)
+    monkeypatch.setattr("pymc_complete.impute.series.smoother._MOST_STEPS", 6)
+    assert_allclose(smoother.solved(model, start), settled, atol=0.01)

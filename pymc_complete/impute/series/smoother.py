@@ -40,9 +40,11 @@ class Smoother:
             np.arange(n) + _BAND * np.cumsum(history == 0),
         )
         self._n_scattered = len(rows)
-        self._solve_scattered = _banded(gains @ guide.basis.T**2, columns, spaced[rows], weights[rows])
+        steps = np.full(spaced[-1] + _BAND + 1, weights.mean())
+        steps[spaced] = weights
+        self._solve_scattered = _banded(gains @ guide.basis.T**2, columns, spaced[rows], steps)
         factors, rows = np.repeat(np.arange(p), len(self._empty)), np.tile(self._empty, p)
-        self._solve_empty = _banded(gains, factors, spaced[rows], weights[rows])
+        self._solve_empty = _banded(gains, factors, spaced[rows], steps)
 
     def _preconditioned(self, residuals: np.ndarray) -> np.ndarray:
         scattered, empty = (
@@ -86,7 +88,10 @@ class Smoother:
 def _banded(
     gains: np.ndarray, columns: np.ndarray, rows: np.ndarray, weights: np.ndarray
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """Solves with each column's precision at its gaps: that of the short autoregression nearest `gains`."""
+    """Solves with each column's precision at its gaps: that of the short autoregression nearest `gains`.
+
+    `weights` are those of the innovations, at every step.
+    """
     if not len(rows):
         return np.copy
     lags = np.arange(_BAND + 1)
@@ -95,13 +100,13 @@ def _banded(
     )
     filters = np.linalg.inv(covariances[:, np.abs(lags[:, None] - lags)])[:, 0]  # Yule and Walker's.
     filters /= np.sqrt(filters[:, :1])
-    bands = np.zeros((len(filters), _BAND + 2))
-    for lag in lags:
-        bands[:, lag] = np.sum(filters[:, lag:] * filters[:, : _BAND + 1 - lag], axis=1)
-    matrix, roots = np.zeros((_BAND + 1, len(rows)), order="F"), np.sqrt(weights)
-    matrix[0] = bands[columns, 0] * (1 + 1e-9)
-    for k in range(1, min(_BAND + 1, len(rows))):
-        apart = np.where(columns[k:] == columns[:-k], rows[k:] - rows[:-k], _BAND + 1)
-        matrix[k, :-k] = bands[columns[k:], np.minimum(apart, _BAND + 1)]
+    matrix = np.zeros((_BAND + 1, len(rows)), order="F")
+    for k in range(min(_BAND + 1, len(rows))):
+        first = np.flatnonzero((columns[k:] == columns[: len(rows) - k]) & (rows[k:] <= rows[: len(rows) - k] + _BAND))
+        own, later, apart = columns[first], rows[first + k], rows[first + k] - rows[first]
+        for lag in range(_BAND + 1 - k):  # The innovations that hold both gaps.
+            both = filters[own, lag] * filters.take(own * (_BAND + 1) + apart + lag, mode="clip")
+            matrix[k, first] += both * (apart + lag <= _BAND) * weights[later + lag]
+    matrix[0] *= 1 + 1e-9
     factor = linalg.cholesky_banded(matrix, overwrite_ab=True, lower=True, check_finite=False)
-    return lambda given: linalg.cho_solve_banded((factor, True), given / roots, check_finite=False) / roots
+    return lambda given: linalg.cho_solve_banded((factor, True), given, check_finite=False)
