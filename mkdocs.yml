@@ -18,7 +18,8 @@ nav:
   - Which call do I want?: docs/which-call.md
   - Guides:
       - Predict ratings: docs/guides/ratings.md
-      - Recommend: docs/guides/recommend.md
+      - Recommend from ratings: docs/guides/recommend.md
+      - Recommending from clicks: docs/guides/clicks.md
       - New users and ratings: docs/guides/new-users.md
       - New items, from features: docs/guides/side-features.md
       - Weights, and 0/1 answers: docs/guides/weights-and-answers.md
@@ -46,6 +47,7 @@ nav:
       - Glossary: docs/glossary.md
   - How it works:
       - Default solver: docs/bayes.md
+      - Lists by interest: docs/lists.md
       - The paper's solvers: docs/solvers.md
       - Kernels: docs/kernels.md
       - Papers: docs/papers.md

@@ -106,7 +106,10 @@ def builds_of(kernel: Extension) -> Iterator[Extension]:
     for instructions, flags in INSTRUCTION_SETS.items():
         for precision, c_type in PRECISIONS.items():
             build = f"{instructions}_{precision}"
-            if name in ("machine", "graph", "sorting", "kalman", "lags") and build != "baseline_float64":
+            if (
+                name in ("machine", "graph", "sorting", "kalman", "lags", "neighbours")
+                and build != "baseline_float64"
+            ):
                 continue
             if name == "mixture" and precision != "float64":
                 continue

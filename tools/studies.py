@@ -15,7 +15,7 @@ from pymc_complete._utils.console import at_least
 from pymc_complete.datasets import make_low_rank, relative_error, rmse
 from pymc_complete.paper.results import RECOVERED
 from tools import machine
-from tools.command import exit_status, known_names, require_peers
+from tools.command import exit_status, known_names
 from tools.ratings import likelihoods, lists, times
 from tools.scores import coverage, markdown
 from tools.timing import stopwatch
@@ -27,13 +27,6 @@ WILD = {  # Each turns some values, whose standard deviation is 1, into wild one
     "uniform from -10 to 10": lambda rng, values: rng.uniform(-10, 10, len(values)),
     "set to 99": lambda rng, values: 99,
 }
-
-
-def _lists(options: argparse.Namespace) -> Iterator[Result]:
-    if options.peers:
-        require_peers(["implicit"])
-    for name, clicks in ("movielens", False), ("movielens", True), ("jester-3", False):
-        yield from lists.lists(name, clicks=clicks, peers=options.peers, threads=options.threads)
 
 
 def _cold(options: argparse.Namespace) -> Iterator[Result]:
@@ -119,7 +112,8 @@ def _thin(options: argparse.Namespace) -> Iterator[Result]:
 _SECONDS = ("seconds", "seconds", ".2f")
 # Each study, its columns, and how many of those are text.
 STUDIES = {
-    "lists": (_lists, lists.COLUMNS, 2),
+    "lists": (lists.study, lists.COLUMNS, 2),
+    "new-items": (lists.new_items, lists.COLUMNS, 2),
     "cold": (
         _cold,
         [

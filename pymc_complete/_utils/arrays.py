@@ -40,3 +40,8 @@ def as_floats(given: Any) -> np.ndarray:
     except (TypeError, ValueError) as error:
         raise TypeError(f"values must be real numbers: {error}") from None
     return np.where(given.mask, np.nan, array) if np.ma.is_masked(given) else array
+
+
+def are_all_equal(values: np.ndarray) -> bool:
+    """A first few unequal ones spare it a look at the rest."""
+    return bool((values[:1000] == values[:1]).all() and (values == values[:1]).all())

@@ -45,3 +45,7 @@ def truth_value(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+class Unstated(str):
+    """An option's default, which can be told from the same word given on purpose."""

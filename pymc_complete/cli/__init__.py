@@ -8,12 +8,20 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import pymc_complete as mc
-from pymc_complete.cli import evaluate, fill, fit, predict, recommend
+from pymc_complete.cli import evaluate, fill, fit, predict, recommend, similar, update
 from pymc_complete.cli.outputs import say
 from pymc_complete.kernels import build_info
 
 # Each has a docstring, `add_arguments(parser)` and `run(options)`.
-_COMMANDS = {"fill": fill, "fit": fit, "predict": predict, "recommend": recommend, "evaluate": evaluate}
+_COMMANDS = {
+    "fill": fill,
+    "fit": fit,
+    "predict": predict,
+    "recommend": recommend,
+    "similar": similar,
+    "update": update,
+    "evaluate": evaluate,
+}
 _WITH_OWN_PARSER = {
     "jester": ("pymc_complete.jester", "Regenerate the Jester table of the Scaled-SGD paper."),
     "paper": ("pymc_complete.paper.command", "Regenerate the paper's figures, and test its claims."),

@@ -78,7 +78,7 @@ def run(options: argparse.Namespace) -> None:
     ):
         raise ValueError("the solver auto is for tables; on ratings, bayes needs no tuning")
     trial = _trial(data, options)
-    features = {} if isinstance(data, Table) else read_feature_files(options, data)
+    features = {} if isinstance(data, Table) else read_feature_files(options, (data.row_axis, data.col_axis))
     if features:
         say("only bayes uses the features")
     if options.time:
@@ -87,7 +87,10 @@ def run(options: argparse.Namespace) -> None:
     baselines, scores, at_limit = trial.baselines(), [], []
     default_rank = max(1, min(_DEFAULT_RANK, min(trial.shape) // 2))
     usable = [name for name, solver in SOLVERS.items() if solver._takes_weights or not options.weight]
-    if not options.solvers and options.weight:
+    if options.clicks:
+        say("lists of clicks are the same with any solver, and have no errors to report")
+        usable, baselines = ["bayes"], baselines if options.output or options.plot else baselines[-1:]
+    elif not options.solvers and options.weight:
         say("the paper's solvers are left out: they cannot use weights")
     elif not options.solvers:
         say("the paper's solvers run untuned: see --rank, --biases and --solvers als:ridge=10")
@@ -109,7 +112,7 @@ def run(options: argparse.Namespace) -> None:
     scores.sort(key=lambda score: score.rmse)
 
     if options.output != "-":
-        print(_as_text(scores + baselines))
+        print(_as_text(scores + baselines, has_errors=not options.clicks))
     if options.output:
         columns = (np.array(cells, object) for cells in zip(*scores, *baselines, strict=True))
         named = list(zip(Score._fields, columns, strict=True))
@@ -133,22 +136,23 @@ def _trial(data: Entries | Table, options: argparse.Namespace) -> Trial:
         trial = RatingsTrial(
             data, options.holdout, options.seed, lists if judges_lists else None, options.split == "time"
         )
-    say(
-        f"errors are on {counted(len(trial.truth), 'held-out value')}{trial.unit}"
-        + ", the latest" * (options.split == "time")
-    )
+    if not options.clicks:
+        latest = ", the latest" * (options.split == "time")
+        say(f"errors are on {counted(len(trial.truth), 'held-out value')}{trial.unit}{latest}")
     if isinstance(trial, RatingsTrial) and trial.lists:
         say(trial.lists.description)
     return trial
 
 
-def _as_text(scores: Sequence[Score]) -> str:
+def _as_text(scores: Sequence[Score], *, has_errors: bool) -> str:
     width = max(len(score.solver) for score in scores)
-    heading = f"{'solver':{width}}  rank  {'RMSE':>10}  {'MAE':>10}  seconds"
+    heading = f"{'solver':{width}}" + f"  rank  {'RMSE':>10}  {'MAE':>10}" * has_errors + "  seconds"
     lines = [heading + "    NDCG  recall" * (scores[0].ndcg is not None)]
     for solver, rank, rmse, mae, seconds, ndcg, recall in scores:
         shown = "" if rank is None else rank
         errors = " " * 22 if np.isnan(rmse) else f"{rmse:#10.4g}  {mae:#10.4g}"
         lists = "" if ndcg is None else f"  {ndcg:6.4f}  {recall:6.4f}"
-        lines.append(f"{solver:{width}}  {shown:>4}  {errors}  {seconds:7.2f}{lists}")
+        lines.append(
+            f"{solver:{width}}" + f"  {shown:>4}  {errors}" * has_errors + f"  {seconds:7.2f}{lists}"
+        )
     return "\n".join(lines)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_complete.cli.models import TextIds, examples, load_model, tidied
+from pymc_complete.cli.models import TextIds, add_model_argument, examples, load_model, tidied
 from pymc_complete.cli.outputs import add_output_flag, check_outputs, say, write_columns
 from pymc_complete.cli.reading import add_field_flags, add_file_flags, open_file
 from pymc_complete.data.ids import UNKNOWN
@@ -17,7 +17,7 @@ from pymc_complete.files.writing import check_format
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", metavar="MODEL", help="a file that the fit command saved")
+    add_model_argument(parser)
     add("file", metavar="PAIRS", help="a file, or - for standard input")
     add_output_flag(parser)
     add("--std", action="store_true", help="add each prediction's standard deviation")

@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import fields
 from typing import Any
@@ -11,11 +12,14 @@ import numpy as np
 from pymc_complete._utils.console import at_least
 from pymc_complete.cli.outputs import say
 from pymc_complete.data.entries import DuplicateError, Entries
+from pymc_complete.data.ids import IdIndex
+from pymc_complete.files.clicks import is_table_of_clicks, read_clicks
+from pymc_complete.files.errors import FileError, counted
 from pymc_complete.files.feature_file import read_features
 from pymc_complete.files.grid import Grid, ReadOptions
 from pymc_complete.files.layout.fields import holds_ratings
 from pymc_complete.files.layout.numbers import WORD, NumberReader
-from pymc_complete.files.ratings import Ratings, read_pairs, read_ratings, repeated_pair
+from pymc_complete.files.ratings import Ratings, read_ratings, repeated_pair
 from pymc_complete.files.reading import open_grid
 from pymc_complete.files.table import Table, read_table
 
@@ -69,7 +73,8 @@ def add_field_flags(parser: argparse.ArgumentParser, with_value: bool) -> None:
             "--weight",
             type=_column,
             metavar="COLUMN",
-            help="how precise each value is, as 1 / its variance on any scale; 0 is a gap (default: none)",
+            help="how precise each value is, as 1 / its variance on any scale; 0 is a gap. "
+            "For clicks, their counts (default: none)",
         )
         add(
             "--duplicates",
@@ -85,7 +90,7 @@ def add_data_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--clicks",
         action="store_true",
-        help="each line is a click or a purchase, with no value, and may recur",
+        help="each line is a click or a purchase, and may recur; in a column or a table, 0 is no click",
     )
     add_field_flags(parser, with_value=True)
     add_table_flags(parser)
@@ -147,15 +152,15 @@ def table_of(
 def read_data(options: argparse.Namespace) -> Entries | Table:
     """Read the file as ratings or as a table, whichever the flags or else its content say."""
     stated = options.row, options.column, options.value, options.weight, options.time
-    as_ratings = options.kind == "ratings" or any(stated) or options.clicks
+    as_ratings = options.kind == "ratings" or any(stated)
     as_table = options.kind == "table" or options.keep or options.numeric
+    if options.clicks:
+        return _read_clicks(options, bool(as_table))
     for flag in "weight", "time":
         if getattr(options, flag) and as_table:
             raise ValueError(f"--{flag} is for ratings, with one value a line, and not for a table")
     if as_ratings and as_table:
         raise ValueError("--row, --column and --value are for ratings, and --keep and --numeric for a table")
-    if options.clicks:
-        return _read_clicks(options)
     with open_file(options) as grid:
         if as_table or not (as_ratings or holds_ratings(grid)):
             return table_of(grid, options)
@@ -181,28 +186,72 @@ def _entries(grid: Grid, ratings: Ratings, duplicates: Any) -> Entries:
         raise repeated_pair(grid, ratings, str(error.row), str(error.col)) from None
 
 
-def _read_clicks(options: argparse.Namespace) -> Entries:
-    if options.value:
-        raise ValueError("--clicks reads no values, so it does not go with --value")
-    for flag in "weight", "time":
-        if getattr(options, flag):
-            raise ValueError(f"--clicks counts every pair alike, so it does not go with --{flag}")
+def read_entries(options: argparse.Namespace, *, needs_gaps: bool = False) -> Entries:
+    """Ratings, clicks, or the known cells of a table."""
+    data = read_data(options)
+    if not isinstance(data, Table):
+        return data
+    if needs_gaps and not options.kind and not np.isnan(data.values).any():
+        raise FileError(
+            f"{data.grid.name} was read as a table, but has no gap. If it lists ratings, name their columns "
+            "with --row, --column and --value. If 0 is no click, give --clicks. "
+            "If not, give --missing or --as table"
+        )
+    rows, cols = np.nonzero(~np.isnan(data.values))
+    return Entries.from_positions(rows, cols, data.values[rows, cols], data.row_ids(), data.column_ids())
+
+
+def _read_clicks(options: argparse.Namespace, as_table: bool) -> Entries:
+    """A pair that recurs counts once, or has the sum of its counts."""
+    if options.time:
+        raise ValueError("--clicks has no values that could drift, so it does not go with --time")
+    stated = options.row, options.column, options.value, options.weight
+    if as_table and any(stated):
+        raise ValueError("--row, --column, --value and --weight are for a list, and not for a table")
     with open_file(options) as grid:
-        pairs = read_pairs(grid, options.row, options.column)
-    say(pairs.description)
-    rows, cols, ones = pairs.rows, pairs.cols, np.ones(len(pairs.lines))
-    return Entries.from_positions(rows.codes, cols.codes, ones, rows.cells, cols.cells, duplicates="last")
+        if as_table or (not any(stated) and not options.kind and is_table_of_clicks(grid)):
+            return _clicks_of_table(table_of(grid, options))
+        pairs, kept, counts, description = read_clicks(grid, *stated)
+    say(description)
+    rows, cols = pairs.rows, pairs.cols
+    return Entries.from_positions(
+        rows.codes[kept],
+        cols.codes[kept],
+        np.ones(kept.sum()),
+        rows.cells,
+        cols.cells,
+        duplicates="last" if counts is None else "mean",
+        weights=None if counts is None else counts[kept],
+    )
+
+
+def _clicks_of_table(table: Table) -> Entries:
+    if (table.values < 0).any() or not (table.values > 0).any():
+        raise FileError(
+            f"{table.grid.name}: a table of clicks holds counts, with none below 0 and some above"
+        )
+    rows, cols = np.nonzero(table.values > 0)
+    say(f"0 is no click, which leaves {counted(len(rows), 'pair')}")
+    counts = table.values[rows, cols]
+    return Entries.from_positions(
+        rows,
+        cols,
+        np.ones(len(rows)),
+        table.row_ids(),
+        table.column_ids(),
+        weights=counts if np.ptp(counts) else None,
+    )
 
 
 def feature_files(options: argparse.Namespace) -> list[str | None]:
     return [options.row_features, options.column_features]
 
 
-def read_feature_files(options: argparse.Namespace, entries: Entries) -> dict[str, Any]:
+def read_feature_files(options: argparse.Namespace, axes: Sequence[IdIndex]) -> dict[str, Any]:
     """The keyword arguments of `fit`. Of the flags for reading, those that spell a cell hold here too."""
     stated = ReadOptions(decimal=options.decimal, encoding=options.encoding, missing=options.missing)
     tables = {}
-    for name, axis in zip(feature_files(options), (entries.row_axis, entries.col_axis), strict=True):
+    for name, axis in zip(feature_files(options), axes, strict=True):
         if name is not None:
             with open_grid(name, stated) as grid:
                 table, description = read_features(grid, axis)

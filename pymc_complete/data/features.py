@@ -38,12 +38,6 @@ class Coding(NamedTuple):
         kept = np.flatnonzero(counts > 1)
         if not len(kept):
             warn(f"{table.argument} is of no use: no feature varies, or is shared by two {table.axis.what}s")
-        if len(kept) > MOST_FEATURES:
-            warn(
-                f"{table.argument} makes {len(kept)} features, of which only the {MOST_FEATURES} commonest "
-                "are used; to choose otherwise, pass fewer, such as their principal components"
-            )
-            kept = np.sort(np.argsort(-counts, kind="stable")[:MOST_FEATURES])
         groups = np.unique(_groups(parts)[kept], return_inverse=True)[1]
         return cls(table.names, table.width, parts, kept, scales[kept], groups)
 
@@ -90,6 +84,20 @@ class Features(NamedTuple):
                 f"such as {axis.name(first)!r}"
             )
         return cls(coding, sparse.csr_array((0, len(coding.kept)), dtype=np.float32)).revised(axis, table)
+
+    def commonest(self, argument: str) -> "Features":
+        """No more than `MOST_FEATURES`."""
+        coding, matrix = self
+        if matrix.shape[1] <= MOST_FEATURES:
+            return self
+        warn(
+            f"{argument} makes {matrix.shape[1]} features, of which only the {MOST_FEATURES} commonest "
+            "are used; to choose otherwise, pass fewer, such as their principal components"
+        )
+        kept = np.sort(np.argsort(-(matrix != 0).sum(axis=0), kind="stable")[:MOST_FEATURES])
+        groups = np.unique(coding.groups[kept], return_inverse=True)[1]
+        coding = coding._replace(kept=coding.kept[kept], scales=coding.scales[kept], groups=groups)
+        return Features(coding, matrix[:, kept])
 
     def take(self, places: np.ndarray) -> "Features":
         """Of some lines, among which may be UNKNOWN ones."""

@@ -36,7 +36,7 @@ def matched_axis(own: IdIndex, given: IdIndex, *, may_be_new: bool) -> IdIndex:
     if own.ids is None:
         is_shuffle = given.ids.dtype.kind == "i" and np.array_equal(np.sort(given.ids), np.arange(own.size))
         return given if is_shuffle else by_position
-    if own.ids.dtype.kind == "i" and all(_is_numeral(one) for one in given.ids):
+    if own.ids.dtype.kind == "i" and all(is_numeral(one) for one in given.ids):
         given = IdIndex(given.what, given.size, given.ids.astype(np.int64), also_by_position=True)
     assert given.ids is not None
     is_shared, is_alike = (own.find_same(given) != UNKNOWN).any(), own.is_like(given.ids)
@@ -51,6 +51,6 @@ def matched_axis(own: IdIndex, given: IdIndex, *, may_be_new: bool) -> IdIndex:
     return by_position
 
 
-def _is_numeral(one: object) -> bool:
+def is_numeral(one: object) -> bool:
     """polars and Arrow can name a column only by text, such as "7" for the item 7."""
     return isinstance(one, str) and bool(_WHOLE_NUMBER.fullmatch(one))

@@ -30,15 +30,14 @@ class Pairs:
     names: list[str]  # of the two columns, or blank
     description: str
     times: Times | None = field(default=None, kw_only=True)
+    # the columns of the row ids, the column ids, and any values, weights and times
+    fields: Sequence[int] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)
 class Ratings(Pairs):
     values: np.ndarray
     layout: Layout | None = None
-    fields: Sequence[
-        int
-    ] = ()  # the columns of the row ids, the column ids, the values, and any weights and times
     weights: np.ndarray | None = None
 
 
@@ -106,9 +105,9 @@ def read_ratings(
         description,
         measurements.values[known, 0],
         layout,
-        fields,
         weights,
         times=times,
+        fields=fields,
     )
 
 
@@ -144,10 +143,14 @@ def read_pairs(
     column: str | None = None,
     known_ids: Container[str] = (),
     time: str | None = None,
+    taken: Sequence[int] = (),
 ) -> Pairs:
-    """Read two columns of ids, and any of times. A first line that holds one of `known_ids` is no header."""
+    """Read two columns of ids, which are not among those `taken`, and any of times.
+
+    A first line that holds one of `known_ids` is no header.
+    """
     layout = find_layout(grid, "pairs", known_ids)
-    fields = find_fields(grid, layout, {"row": row, "column": column} | _named(time=time))
+    fields = find_fields(grid, layout, {"row": row, "column": column} | _named(time=time), taken)
     times = None
     with grid.collecting_problems():
         body, footer = _read_fields(grid, layout, fields)
@@ -157,7 +160,9 @@ def read_pairs(
             times = read_times(grid, layout.label(fields[-1]), cells, lines, grid.options.decimal)
     content = f"{counted(len(lines), 'pair')}, {_of_ids(layout, fields, rows, cols)}"
     description = f"{grid.describe(layout, footer)}\n{content}{_of_times(layout, fields) if time else ''}"
-    return Pairs(rows, cols, lines, [layout.name(j) for j in fields[:2]], description, times=times)
+    return Pairs(
+        rows, cols, lines, [layout.name(j) for j in fields[:2]], description, times=times, fields=fields
+    )
 
 
 def _read_fields(

@@ -77,7 +77,7 @@ class Build:
     if TYPE_CHECKING:  # Every build has the same stubs.
         from .bayes import bayes, mixture
         from .paper import als, ccd, count_scaled, grouse, loreta, scaled_sgd, sgd
-        from .sparse import factors, kalman, lags, order, residuals, values
+        from .sparse import factors, kalman, lags, neighbours, order, residuals, values
 
     def __init__(self, name: str) -> None:
         self._name = name

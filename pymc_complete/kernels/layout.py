@@ -82,6 +82,10 @@ class CompressedMatrix(NamedTuple):
             return self._replace(indptr=np.append(self.indptr, np.full(more, self.indptr[-1])))
         return self
 
+    def only(self, kept: NDArray[np.bool_]) -> "CompressedMatrix":
+        """The entries that are marked."""
+        return self.mapped(np.append(0, np.cumsum(kept))[self.indptr], lambda array: array[kept])
+
     def without(self, lines: np.ndarray, across: np.ndarray) -> "CompressedMatrix":
         """Less any entries in these cells, which are distinct. The indices of each line must be in order."""
         places, found = self.locate(lines, across)

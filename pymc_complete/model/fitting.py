@@ -13,7 +13,7 @@ from pymc_complete.data.mistakes import warn_if_ids_hide_positions, warn_if_reco
 from pymc_complete.kernels.builds import set_up_on
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.result import Model
-from pymc_complete.model.side_features import for_fit, read_tables
+from pymc_complete.model.side_features import for_fit, read_tables, within_reach
 from pymc_complete.model.starts import start_from
 from pymc_complete.model.training import train
 from pymc_complete.solvers import Solver
@@ -51,6 +51,7 @@ def fit(
         If `Entries` have times, "bayes" also learns how each row's values drift, for `predict(times=)`.
     rank
         Needed by the paper's six solvers. "bayes" finds the rank, and takes this as an upper limit.
+        For clicks, whose values are all equal, it limits the components of the lists.
     solver
         "bayes", "scaled-sgd", "sgd", "grouse", "loreta", "als" or "ccd++", or an object with options,
         such as `ScaledSGD(batch_size=5)`.
@@ -83,6 +84,7 @@ def fit(
         matrix or a table like `X`, whose labels are matched; one weight for each column, or of shape
         (rows, 1) for each row; or a vector in the order of `X.values` for `Entries`, and of `X.data` for
         COO, CSR and CSC. A weight of 0 is a gap, and those at the gaps of `X` are ignored.
+        For clicks, they are counts, such as plays.
 
     Raises FloatingPointError, naming the pass, if halving the step does not cure a divergence.
     Warns with `DataWarning` if the known entries cannot determine the model, or some were set aside.
@@ -122,7 +124,7 @@ def fit(
         warn_if_ids_hide_positions(X, entries)
         entries, features = for_fit(entries, read_tables(options.solver, row_features, col_features))
         is_borrowed = sparse.issparse(X) and X.format == "csr" and weights is None
-        problem = LocalProblem(entries, is_borrowed, features)
+        problem = LocalProblem(entries, is_borrowed, within_reach(features, entries))
         if not options.solver._is_robust():
             problem.summary.warn_of_outlier(entries)
         start = start_from(
@@ -132,4 +134,5 @@ def fit(
         model = Model(train(problem, options, start, began=began, callback=after_pass))
         if options.solver._is_robust():
             problem.summary.warn_of_outlier(entries, but_for=model._state.outliers().values)
+        model._prepare_lists(options.threads)
         return model

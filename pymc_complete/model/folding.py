@@ -10,15 +10,17 @@ from pymc_complete.data.features import Features
 from pymc_complete.data.ids import UNKNOWN, IdIndex
 from pymc_complete.model.drifting import check_clock
 from pymc_complete.model.side_features import for_fold_in
+from pymc_complete.model.snapshot import Snapshot
 from pymc_complete.model.state import State
 from pymc_complete.model.warnings import warn_of_outliers
 from pymc_complete.solvers.bayes.wild import contaminated
 from pymc_complete.solvers.local import LocalProblem
 
 
-def folded_in(state: State, entries: Entries, threads: int, table: FeatureTable | None = None) -> State:
+def folded_in(snapshot: Snapshot, entries: Entries, threads: int, table: FeatureTable | None = None) -> State:
     """The state of a model of the new rows."""
-    if state.average_row is not None:
+    state = snapshot.state
+    if state.average_row is not None and not state.has_no_rows:
         raise ValueError("this model's rows were folded in; call fold_in on the model that was fitted")
     if entries.times is not None:
         clock = check_clock(state, entries.lines.clock)
@@ -29,7 +31,8 @@ def folded_in(state: State, entries: Entries, threads: int, table: FeatureTable 
     check_size(entries.values, state.factors)
     if len(entries):
         state.solver._check_values(LocalProblem(entries))
-    folded = _fitted(state, entries, features, threads)
+    average = snapshot.average_row()
+    folded = _fitted(state._replace(average_row=average), entries, features, threads)
     warn_of_outliers(folded)
     return folded
 
@@ -64,6 +67,10 @@ def _fitted(state: State, entries: Entries, features: Features | None, threads: 
         if not (bulk.is_on_scale(entries.values) | is_wild).all():
             likelihood = contaminated(bulk, inference.posterior.scaler, inference.posterior.noise)
     rest = entries.select(~is_wild) if is_wild.any() else entries
+    if (
+        state.lists and state.lists.is_of_clicks
+    ):  # The columns are all alike, so their entries need no search.
+        inference.posterior = inference.posterior._replace(derived=None)
     means, posterior, is_wild[~is_wild] = inference.fold_in(rest.lines, design, likelihood)
     posterior = posterior._replace(outliers=entries.select(is_wild).lines if is_wild.any() else None)
     new = posterior.scaler.inverse_transform(
@@ -76,7 +83,6 @@ def _fitted(state: State, entries: Entries, features: Features | None, threads: 
         axes=(entries.row_axis, state.axes[1]),
         counts=(entries.lines.counts(), state.counts[1]),
         known=entries.lines,
-        average_row=state.average(0),
         features=(features, state.features[1]),
         drift=None if entries.times is None else state.drift,
     )

@@ -1,78 +1,128 @@
-"""How likely a row is to take up a column, and then to like it."""
+"""How a model comes by its recommender: learned, carried over an update, or else from its pattern."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from pymc_complete._utils.arrays import are_all_equal
+from pymc_complete._utils.blas import single_threaded_blas
 from pymc_complete.data.summary import mean_and_deviation
-from pymc_complete.kernels.builds import thread_count
+from pymc_complete.kernels.builds import set_up_on
+from pymc_complete.kernels.layout import padded
+from pymc_complete.lists.feedback import Feedback, are_amounts
+from pymc_complete.lists.filter import Filter
+from pymc_complete.lists.graph import no_neighbours
+from pymc_complete.lists.learning import learned
+from pymc_complete.lists.pulls import Described
+from pymc_complete.lists.recommender import Deferred, Earlier, Recommender
+from pymc_complete.lists.refreshing import refreshed
 from pymc_complete.model.state import State
 from pymc_complete.solvers.pattern import Pattern, decompose_rows
 
-_POPULARITY = 1e-3  # Its share in the pull, which orders the columns that the pattern says nothing of.
+# Beyond so many times the entries that its settings have seen, or the largest column, it is learned anew.
+_MOST_ENTRIES, _MOST_COUNT = 1.05, 1.5
+_POPULARITY = 1e-3  # Its share in the pull of a pattern.
 _LEAST_SPREAD = 0.25  # Of the values' own. On exact data a chance would otherwise be 0 or 1.
 _PROBIT = 1.7  # The logistic function of this times x is within 0.01 of the normal distribution function.
 
 
-class Interest:
-    """The pattern's reconstruction of a cell, times the chance that its value is above the mean of all."""
+def with_lists(state: State, before: State | None = None) -> State:
+    """It costs nothing until lists are asked for. After an update, they may go on from those `before`."""
+    if state.known is None:
+        return state
+    earlier = None
+    if before is not None and before.lists and before.known is not None and _widths(before) == _widths(state):
+        earlier, made = before.lists.earlier, before.lists.made
+        earlier = Earlier(made, before.known) if made else earlier
+    if earlier and (
+        len(state.known.values) > _MOST_ENTRIES * earlier.recommender.learned_from
+        or state.counts[1].max() > _MOST_COUNT * earlier.recommender.most_popular
+    ):
+        earlier = None
+    make = partial(_made, state._replace(lists=None), earlier)
+    return state._replace(lists=Deferred(make, earlier, is_of_clicks=are_all_equal(state.known.values)))
 
-    def __init__(self, state: State) -> None:
-        if state.known is None:
-            raise ValueError(
-                'order="interest" needs the rows\' entries, which this model does not hold; '
-                "use model.fold_in(entries).recommend(...) in Python"
-            )
-        self._known = state.known.lengthened(state.axes[0].size + 1)  # The last is for strangers.
-        self._pattern, counts = _pattern_of(state), state.counts[1]
-        self._columns = self._pattern.reconstruction(counts)
-        self._popularity = (_POPULARITY * (counts + 1) / (counts.max() + 1)).astype(np.float32)
-        mean, deviation = _level_of_values(state)
-        posterior = state.posterior_or_stand_in()
-        noise = posterior.scaler.scale * math.sqrt(posterior.noise)
-        self._level = mean - state.factors.offset
-        self._slope = _PROBIT / max(noise, _LEAST_SPREAD * deviation) if deviation else 0.0
 
-    def weigh(self, block: np.ndarray, rows: np.ndarray, columns: np.ndarray | slice) -> None:
-        """Turn a block of predictions, less the offset, into scores."""
-        lines = self._known.take(rows)
-        pull = self._pattern.coordinates(lines, 1) @ self._columns[columns].T
-        np.maximum(pull, 0, out=pull)
-        pull += self._popularity[columns]
-        if self._slope:
-            block -= self._level
-            block *= -self._slope
-            np.exp(np.minimum(block, 50, out=block), out=block)
-            block += 1
-            np.divide(pull, block, out=block)
-        else:
-            block[:] = pull
+def recommender_of(state: State, threads: int) -> Recommender:
+    return state.lists.get(threads) if state.lists else _of_pattern(state, threads)
 
 
 def has_one_value(state: State) -> bool:
-    """Whether all the fitted values are equal. A first few unequal ones spare it a look at the rest."""
+    """Whether all the fitted values are equal, as clicks are."""
+    if state.lists:
+        return state.lists.is_of_clicks
     if state.known is not None and state.average_row is None:
-        values = state.known.values
-        return bool((values[:1000] == values[0]).all() and (values == values[0]).all())
+        return are_all_equal(state.known.values)
     return state.posterior is not None and not state.posterior.scaler.size
 
 
-def _level_of_values(state: State) -> tuple[float, float]:
-    """The mean and the standard deviation of the values that were fitted."""
-    posterior = state.posterior
-    if posterior is not None and posterior.pattern is not None:
-        return posterior.scaler.offset, posterior.scaler.scale * posterior.scaler.size
-    known = state.fitted_entries()
-    assert known is not None
-    return mean_and_deviation(known.values)
+def described(state: State, filter: Filter) -> Described | None:
+    return Described.of(filter, state.features[1] and state.features[1].matrix, state.counts[1])
 
 
-def _pattern_of(state: State) -> Pattern:
+def _widths(state: State) -> list[int]:
+    return [one.matrix.shape[1] if one else -1 for one in state.features]
+
+
+def _made(state: State, earlier: Earlier | None, threads: int) -> Recommender:
+    known, sound, m = state.known, state.fitted_entries(), state.axes[1].size
+    assert known is not None and sound is not None
+    has_gaps = len(known.values) < math.prod(int(np.count_nonzero(counts)) for counts in state.counts)
+    feedback = Feedback(True) if are_amounts(sound.values, has_gaps=has_gaps) else _of_ratings(state)
+    with single_threaded_blas(), set_up_on(threads):
+        clicks = feedback.clicks(known)
+        if earlier and (old := earlier.recommender).feedback.are_amounts == feedback.are_amounts:
+            own = refreshed(old.filter, feedback.clicks(earlier.known), clicks, m, threads)
+            return old._replace(filter=own, feedback=feedback, described=described(state, own))
+        rows, cols = (one and one.matrix for one in state.features)
+        rank = state.asked_rank if are_all_equal(known.values) else None
+        own, quality = learned(clicks, m, (rows, cols), rank, state.seed, threads)
+    return Recommender(
+        own, feedback, described(state, own), quality, len(known.values), int(state.counts[1].max())
+    )
+
+
+def _of_ratings(state: State) -> Feedback:
+    """A column is liked if its value is above the mean of all."""
+    posterior = state.posterior_or_stand_in()
+    if posterior.pattern is not None:
+        mean, deviation = posterior.scaler.offset, posterior.scaler.scale * posterior.scaler.size
+    else:
+        known = state.fitted_entries()
+        assert known is not None
+        mean, deviation = mean_and_deviation(known.values)
+    noise = posterior.scaler.scale * math.sqrt(posterior.noise)
+    slope = _PROBIT / max(noise, _LEAST_SPREAD * deviation) if deviation else 0.0
+    return Feedback(False, float(mean - state.factors.offset), float(slope))
+
+
+def _of_pattern(state: State, threads: int) -> Recommender:
+    """For a model of format 1 or 2, whose lists these were, and for one whose entries are on a cluster."""
+    pattern, counts = _pattern_of(state, threads), state.counts[1]
+    gains, outward = pattern.reconstruction(counts)
+    own = Filter(
+        vectors=padded(pattern.basis, np.float32),
+        gains=gains,
+        inward=np.ones(len(counts), np.float32),
+        outward=outward,
+        floors=(_POPULARITY * (counts + 1) / (counts.max() + 1)).astype(np.float32),
+        neighbours=no_neighbours(len(counts)),
+        weight=0.0,
+        tilt=0.0,
+        spectrum=pattern.singular**2,
+        shrinkage=gains,
+        powers=(0.0, 0.0),
+    )
+    return Recommender(own, _of_ratings(state)._replace(power=1.0))
+
+
+def _pattern_of(state: State, threads: int) -> Pattern:
     if state.posterior is not None and state.posterior.pattern is not None:
         return state.posterior.pattern
-    if state.average_row is not None:
+    if state.known is None or state.average_row is not None:
         raise ValueError(
-            'order="interest" needs rows that were folded into a model of "bayes" with pattern=True'
+            'lists by interest need a model that holds its entries, or one of "bayes" with pattern=True; '
+            "fit it again on one machine"
         )
-    assert state.known is not None
-    return decompose_rows(state.known, state.counts, state.seed, thread_count(None))
+    return decompose_rows(state.known, state.counts, state.seed, threads)

@@ -14,7 +14,7 @@ from pymc_complete.model.drifting import check_clock
 from pymc_complete.model.folding import check_size
 from pymc_complete.model.growth import grown
 from pymc_complete.model.options import FitOptions
-from pymc_complete.model.side_features import Tables, for_update, touches_the_fit
+from pymc_complete.model.side_features import Tables, for_update, touches_the_fit, within_reach
 from pymc_complete.model.small_update import is_small, small_update
 from pymc_complete.model.starts import start_from
 from pymc_complete.model.state import State
@@ -71,7 +71,7 @@ def updated(
     with set_up_on(options.threads):
         entries = Entries._of(*axes, known.lengthened(axes[0].size))
         entries = entries if newer is None else entries.merged(newer)
-        problem = LocalProblem(entries, features=features)
+        problem = LocalProblem(entries, features=within_reach(features, entries))
         problem.dtype = factors.left.dtype
         start = start_from(state, *problem.axes)
         assert start is not None

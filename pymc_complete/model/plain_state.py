@@ -13,6 +13,7 @@ from pymc_complete.data.factors import Factors
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.data.scaler import Scaler
 from pymc_complete.model.state import State
+from pymc_complete.model.stored_lists import add_lists, with_stored_lists
 from pymc_complete.model.stored_parts import SIDES, Contents, add_parts, with_parts
 from pymc_complete.solvers import Solver, solver_class
 from pymc_complete.solvers.base import check_weights
@@ -67,6 +68,7 @@ def plain(state: State) -> tuple[dict[str, Any], dict[str, Any]]:
     contents = Contents(header, arrays)
     contents.add_lines("", state.known)
     add_parts(contents, state)
+    add_lists(contents, state)
     return header, {name: array for name, array in arrays.items() if array is not None}
 
 
@@ -105,7 +107,7 @@ def restored(header: dict[str, Any], arrays: dict[str, Any], solver: Solver | No
 
     def side_posterior(what: str, size: int) -> SidePosterior:
         d, weights = rank + 2, floats(f"{what}_weights", size)
-        finite_number("a weight", float(weights.min()), 0, strict=True)
+        finite_number("a weight", float(weights.min(initial=1)), 0, strict=True)
         moments = floats(f"{what}_moments", size, d * (d + 1) // 2) if f"{what}_moments" in arrays else None
         noise_dof = finite_number("firmness", header[f"{what}_firmness"], 0)
         return SidePosterior(
@@ -118,7 +120,7 @@ def restored(header: dict[str, Any], arrays: dict[str, Any], solver: Solver | No
 
     (n, rank), m = arrays["left"].shape, len(arrays["right"])
     left, right = floats("left", n, rank), floats("right", m, rank)
-    if not (n and m and left.dtype == right.dtype and header["history"]):
+    if not (m and left.dtype == right.dtype and header["history"]):
         raise ValueError("its factors are empty or unlike, or it has no history")
     axes, known, posterior = (axis("row", n), axis("column", m)), contents.lines("", n, m), None
     biases = (floats("row_bias", n), floats("column_bias", m)) if "row_bias" in arrays else None
@@ -156,4 +158,4 @@ def restored(header: dict[str, Any], arrays: dict[str, Any], solver: Solver | No
         pending=whole_number("pending", header.get("pending", 0), 0),
     )
     check_weights(state.solver, known and known.weights)
-    return with_parts(contents, state)
+    return with_stored_lists(contents, with_parts(contents, state))

@@ -1,15 +1,18 @@
-"""The best columns for each row, scored a block at a time."""
+"""The best columns for each row: of all, scored a block at a time, or of each row's own candidates."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from pymc_complete._utils.pool import in_pieces
+from pymc_complete.datasets.list_scores import places_in_lists
+from pymc_complete.kernels.builds import thread_count
 from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.kernels.operations import column_counts
+from pymc_complete.lists.top import largest
 
 _BLOCK_CELLS = 1 << 20
-_GROUP = 32
 
 
 class Recommendations(NamedTuple):
@@ -20,6 +23,46 @@ class Recommendations(NamedTuple):
     scores: np.ndarray
 
 
+def top_of_blocks(
+    scores: Callable[[slice], np.ndarray],
+    barred: Callable[[slice], list[CompressedMatrix]],
+    n_rows: int,
+    allowed: np.ndarray,
+    n: int,
+    dtype: np.dtype,
+    size: int | None = None,
+) -> Recommendations:
+    """Given some rows, `scores` are theirs at the `allowed` columns, and `barred` are cells to pass over.
+
+    A block has `size` rows, or by default what the cache holds.
+    """
+    columns, places = np.flatnonzero(allowed).astype(np.int32), np.cumsum(allowed, dtype=np.int32) - 1
+    n = min(n, len(columns))
+    best, found = np.empty((n_rows, n), np.int32), np.empty((n_rows, n), dtype)
+
+    def rank(some: slice) -> None:
+        block = scores(some)
+        for cells in barred(some):
+            kept = allowed[cells.indices]
+            block[cells.positions()[kept], places[cells.indices[kept]]] = -np.inf
+        chosen = np.sort(largest(block, n), axis=1)
+        order = np.argsort(-np.take_along_axis(block, chosen, 1), axis=1, kind="stable")
+        best[some] = np.take_along_axis(chosen, order, 1)
+        found[some] = np.take_along_axis(block, best[some], 1)
+
+    if n:
+        size = size or max(_BLOCK_CELLS // len(columns), min(16, 16 * _BLOCK_CELLS // len(columns)), 1)
+        in_pieces(rank, n_rows, size, thread_count(None))
+    offered = found > -np.inf
+    return Recommendations(np.nonzero(offered)[0], columns[best[offered]], found[offered])
+
+
+def top_of_cells(cells: CompressedMatrix, scores: np.ndarray, n: int) -> Recommendations:
+    rows = cells.positions().astype(np.intp)
+    kept = np.lexsort((-scores, rows))[places_in_lists(rows) < n]
+    return Recommendations(rows[kept], cells.indices[kept], scores[kept])
+
+
 def top_columns(
     left: np.ndarray,
     right: np.ndarray,
@@ -27,49 +70,20 @@ def top_columns(
     n: int,
     skip: CompressedMatrix | None,
     allowed: np.ndarray | None = None,
-    weigh: Callable[[np.ndarray, np.ndarray, np.ndarray | slice], None] | None = None,
 ) -> Recommendations:
     """The `n` highest of left[rows] @ right.T, but for those in `skip`. Rows come as places in `rows`.
 
-    `allowed` marks the columns to choose from. No others are scored. `weigh(block, rows, columns)`
-    may write other scores over a block of those products.
+    `allowed` marks the columns to choose from. No others are scored.
     """
-    columns = np.arange(len(right), dtype=np.int32)
-    if allowed is not None:
-        columns, right, places = columns[allowed], right[allowed], np.cumsum(allowed) - 1
-    if not len(columns):
-        return Recommendations(np.empty(0, np.intp), columns, np.empty(0, left.dtype))
-    n, size = min(n, len(right)), max(_BLOCK_CELLS // len(right), min(16, 16 * _BLOCK_CELLS // len(right)), 1)
-    best, scores = np.empty((len(rows), n), dtype=np.int32), np.empty((len(rows), n), dtype=left.dtype)
-    for start in range(0, len(rows), size):
-        some = slice(start, start + size)
-        block = left[rows[some]] @ right.T
-        if weigh is not None:
-            weigh(block, rows[some], slice(None) if allowed is None else columns)
-        if skip is not None:
-            known = skip.take(rows[some])
-            at, cols = known.positions(), known.indices
-            if allowed is not None:
-                at, cols = at[allowed[cols]], places[cols[allowed[cols]]]
-            block[at, cols] = -np.inf
-        chosen = np.sort(_largest(block, n), axis=1)
-        order = np.argsort(-np.take_along_axis(block, chosen, 1), axis=1, kind="stable")
-        best[some] = np.take_along_axis(chosen, order, 1)
-        scores[some] = np.take_along_axis(block, best[some], 1)
-    offered = scores > -np.inf
-    return Recommendations(np.nonzero(offered)[0], columns[best[offered]], scores[offered])
-
-
-def _largest(block: np.ndarray, n: int) -> np.ndarray:
-    """The places of each row's `n` largest. They lie in the `n` groups of places with the largest maxima."""
-    (height, width), groups = block.shape, block.shape[1] // _GROUP
-    if groups < 4 * n:
-        return np.argpartition(block, -n, axis=1)[:, -n:]
-    grouped = groups * _GROUP
-    leading = _largest(block[:, :grouped].reshape(height, _GROUP, groups).max(axis=1), n)
-    members = (leading[:, :, None] + np.arange(0, grouped, groups)).reshape(height, -1)
-    places = np.hstack([members, np.tile(np.arange(grouped, width), (height, 1))])
-    return np.take_along_axis(places, _largest(np.take_along_axis(block, places, 1), n), 1)
+    others = right if allowed is None else right[allowed]
+    return top_of_blocks(
+        lambda some: left[rows[some]] @ others.T,
+        lambda some: [] if skip is None else [skip.take(rows[some])],
+        len(rows),
+        np.ones(len(right), bool) if allowed is None else allowed,
+        n,
+        left.dtype,
+    )
 
 
 def most_popular(known: CompressedMatrix, n_cols: int, rows: np.ndarray, n: int) -> Recommendations:

@@ -7,21 +7,28 @@ from typing import Any, Literal, Self, overload
 
 import numpy as np
 
+from pymc_complete._utils.checks import Unstated, truth_value
+from pymc_complete._utils.warn import warn
 from pymc_complete.data.entries import Entries
 from pymc_complete.data.frames import as_frame
 from pymc_complete.data.matching import matched_entries
 from pymc_complete.data.mistakes import check_update
 from pymc_complete.kernels.builds import thread_count
 from pymc_complete.model import online, storage
+from pymc_complete.model.anonymous import without_rows
 from pymc_complete.model.folding import folded_in, without_entries
+from pymc_complete.model.interest import with_lists
+from pymc_complete.model.listing import Listing
 from pymc_complete.model.plain_state import newer_version, plain, restored
 from pymc_complete.model.ranking import Recommendations
 from pymc_complete.model.side_features import read_tables, rows_described
-from pymc_complete.model.snapshot import By, Clip, Snapshot, Unknown
+from pymc_complete.model.snapshot import By, Clip, Unknown
 from pymc_complete.model.state import State
 from pymc_complete.solvers import SOLVERS, Solver
 from pymc_complete.solvers.base import check_weights
 from pymc_complete.solvers.run import Pass
+
+_BY_VALUE: Any = Unstated("value")
 
 
 class Model:
@@ -29,10 +36,14 @@ class Model:
 
     A row with no known entries, or an id that the model has never seen, is predicted as the average
     row, and a column likewise. One with features and no entries is predicted from those.
+    If all the fitted values are equal, it is a model of clicks. Its matrix is then constant, and what it has
+    learned shows in `recommend`, `interest` and `similar`.
     """
 
-    def __init__(self, state: State) -> None:
-        self._snapshot = Snapshot(state)  # An update replaces it whole, so a reader takes it only once.
+    def __init__(self, state: State, parent: Listing | None = None) -> None:
+        self._snapshot = Listing(
+            state, parent
+        )  # An update replaces it whole, so a reader takes it only once.
         self._updating = threading.RLock()
 
     @property
@@ -50,7 +61,22 @@ class Model:
             raise ValueError(f"this pickled model {refusal}")
         Model.__init__(self, restored(stored["header"], stored["arrays"], stored["solver"]))
 
+    def _prepare_lists(self, threads: int) -> None:
+        """For clicks, they are all that there is to fit."""
+        if (lists := self._state.lists) and lists.is_of_clicks:
+            lists.get(threads)
+
+    def _warn_if_of_clicks(self, what: str) -> None:
+        known, gives_chances = (now := self._snapshot).state.known, self.solver._predicts_chances()
+        if now.is_of_clicks and not gives_chances and (known is None or (known.values[:1] == 1).all()):
+            warn(
+                f"all the known values are 1, as clicks are, so {what} cannot tell rows or columns apart; "
+                "to rank them, use recommend, interest or similar"
+            )
+
     def __repr__(self) -> str:
+        if self._snapshot.is_of_clicks:
+            return f"<Model: {self.shape[0]} x {self.shape[1]}, of clicks>"
         return (
             f"<Model: {self.shape[0]} x {self.shape[1]}, rank {self.rank}, {self.solver.name}, "
             f"{self.n_iter} passes, residual {self.history[-1].residual:.3g}>"
@@ -59,11 +85,13 @@ class Model:
     @property
     def left(self) -> np.ndarray:
         """The rows' factor, of shape (rows, rank)."""
+        self._warn_if_of_clicks("the factors, or a vector index of them,")
         return self._state.factors.left
 
     @property
     def right(self) -> np.ndarray:
         """The columns' factor, of shape (columns, rank)."""
+        self._warn_if_of_clicks("the factors, or a vector index of them,")
         return self._state.factors.right
 
     @property
@@ -187,6 +215,7 @@ class Model:
         >>> model.predict(1, 2, clip=(1, 5)).item()
         5.0
         """
+        self._warn_if_of_clicks("predictions")
         return self._snapshot.predict(
             rows, cols, return_std=return_std, clip=clip, by=by, unknown=unknown, times=times
         )
@@ -196,7 +225,7 @@ class Model:
         rows: Any = None,
         n: int = 10,
         *,
-        order: Literal["value", "interest"] = "value",
+        order: Literal["value", "interest"] = _BY_VALUE,
         skip_known: bool = True,
         among: Any = None,
         exclude: Any = None,
@@ -213,10 +242,12 @@ class Model:
             "interest" finds what a row will take up and like, so it is the one for a list to show to a user,
             and for data with only clicks or purchases. Its scores serve only to rank a row's columns.
             "value" ranks by the prediction alone, which favours obscure columns.
+            Unless it is given, a model of clicks goes by "interest".
         skip_known
             Leave out the cells whose values are known. The model must hold its entries.
         among, exclude
-            Choose only from these columns, or never from these. Both hold for every row.
+            Choose only from these columns, or never from these. One list holds for every row.
+            A list of lists, or a two-dimensional array, has a line for each of `rows`.
         by, unknown
             As in `predict`. A column that the model has never seen is not recommended.
 
@@ -232,6 +263,46 @@ class Model:
         return self._snapshot.recommend(
             rows, n, order=order, skip_known=skip_known, among=among, exclude=exclude, by=by, unknown=unknown
         )
+
+    def interest(self, rows: Any, cols: Any, *, by: By = "id", unknown: Unknown = "warn") -> np.ndarray:
+        """The scores behind `recommend(order="interest")` at the cells (rows[k], cols[k]), which broadcast.
+
+        They only rank one row's columns, and say little of those that it already has.
+        `by` and `unknown` are as in `predict`. A column that the model has never seen scores 0.
+
+        Examples
+        --------
+        >>> import pymc_complete as mc
+        >>> users, items = ["ann", "bo", "bo", "cy"], ["tea", "tea", "milk", "nails"]
+        >>> milk, nails = mc.fit(mc.Entries(users, items, [1] * 4)).interest("ann", ["milk", "nails"])
+        >>> bool(milk > nails)
+        True
+        """
+        return self._snapshot.interest(rows, cols, by=by, unknown=unknown)
+
+    def similar(
+        self,
+        cols: Any = None,
+        n: int = 10,
+        *,
+        among: Any = None,
+        exclude: Any = None,
+        by: By = "id",
+        unknown: Unknown = "warn",
+    ) -> Recommendations:
+        """For each of `cols`, or for every column, the `n` others that a row with just that one is drawn to.
+
+        The result's `rows` are the columns that were asked about. A column gets fewer if fewer have anything
+        to do with it, and none if the model has never seen it. The options are as in `recommend`.
+
+        Examples
+        --------
+        >>> import pymc_complete as mc
+        >>> users, items = ["ann", "bo", "bo", "cy"], ["tea", "tea", "milk", "nails"]
+        >>> mc.fit(mc.Entries(users, items, [1] * 4)).similar("milk", n=1).cols.tolist()
+        ['tea']
+        """
+        return self._snapshot.similar(cols, n, among=among, exclude=exclude, by=by, unknown=unknown)
 
     def fold_in(self, X: Any, *, row_features: Any = None, weights: Any = None) -> "Model":
         """A model of the new rows in `X`, fitted against this model's columns, which do not change.
@@ -249,7 +320,7 @@ class Model:
         >>> visitor.predict(0, 2).round(1).item()
         12.0
         """
-        state = self._state
+        state = (snapshot := self._snapshot).state
         table = read_tables(state.solver, row_features, None)[0]
         if X is None and table and weights is None:
             table = rows_described(state, table)
@@ -257,7 +328,7 @@ class Model:
         else:
             entries = matched_entries(X, None, state.axes[1], weights)
             check_weights(state.solver, entries.weights)
-        return Model(folded_in(state, entries, thread_count(None), table))
+        return Model(folded_in(snapshot, entries, thread_count(None), table), snapshot)
 
     def update(
         self,
@@ -310,12 +381,23 @@ class Model:
                 progress=progress,
                 tables=tables,
             )
-            self._snapshot = Snapshot(state)
+            is_anew = max_iter is not None or not tol
+            model = Model(with_lists(state, None if is_anew else self._state))
+            if not (model._state.lists and model._state.lists.earlier):
+                model._prepare_lists(thread_count(n_threads))
+            self._snapshot = model._snapshot
         return self
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model, with its ids and known entries, for `load`. A failure leaves an old file whole."""
-        storage.write(self._state, path)
+    def save(self, path: str | os.PathLike[str], *, entries: bool = True) -> None:
+        """Write the model, with its ids and known entries, for `load`. A failure leaves an old file whole.
+
+        With `entries=False`, the file has no row's id, entries, features or factor. Such a model serves
+        `fold_in` and `similar` as this one does, and cannot be updated.
+        """
+        state = self._state
+        storage.write(
+            state if truth_value("entries", entries) else without_rows(state, thread_count(None)), path
+        )
 
 
 def load(path: str | os.PathLike[str]) -> Model:

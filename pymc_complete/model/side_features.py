@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_complete._utils.arrays import are_all_equal
 from pymc_complete.data.entries import Entries
 from pymc_complete.data.feature_lines import check_side, extended_by
 from pymc_complete.data.feature_table import FeatureTable
@@ -74,6 +75,17 @@ def for_fold_in(
     axis = extended_by(table, axis, _counts(entries, 0)) if table else axis
     features = old.take(state.axes[0].find_same(axis)).revised(axis, table)
     return Entries._of(axis, entries.col_axis, entries.lines.lengthened(axis.size)), features
+
+
+def within_reach(features: BothSides, entries: Entries) -> BothSides:
+    """As many as the solver can regress on. It has nothing to regress if the values are all equal."""
+    if not any(features) or are_all_equal(entries.values):
+        return features
+    rows, cols = (
+        one and one.commonest(name)
+        for one, name in zip(features, ("row_features", "col_features"), strict=True)
+    )
+    return rows, cols
 
 
 def touches_the_fit(state: State, features: BothSides) -> bool:

@@ -1,22 +1,20 @@
-"""A model at one moment, laid out for the kernels: its predictions and its lists."""
+"""A model at one moment, laid out for the kernels, and its predictions."""
 
-from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 
 from pymc_complete._utils.arrays import as_positions
-from pymc_complete._utils.checks import one_of, whole_number
+from pymc_complete._utils.checks import one_of
 from pymc_complete._utils.warn import warn
-from pymc_complete.data.factors import Factors
+from pymc_complete.data.factors import Factors, Pair
 from pymc_complete.data.frames import as_vector
 from pymc_complete.data.ids import UNKNOWN, as_ids, first_id
 from pymc_complete.data.times import as_times, first_untimed
 from pymc_complete.kernels.builds import kernels_for, thread_count
 from pymc_complete.kernels.layout import padded
 from pymc_complete.model.drifting import check_clock, drift_at
-from pymc_complete.model.interest import Interest, has_one_value
-from pymc_complete.model.ranking import Recommendations, top_columns
+from pymc_complete.model.interest import has_one_value
 from pymc_complete.model.state import State
 from pymc_complete.solvers.bayes.likelihoods import LOGISTIC_NOISE, chances
 
@@ -30,44 +28,44 @@ _PAIRS_A_THREAD = 1 << 15
 class Snapshot:
     """It never changes. Each side has one more line than the state: the average one."""
 
-    def __init__(self, state: State) -> None:
-        factors, sides = state.factors, []
-        for side, counts in enumerate(state.counts):
-            joined = factors.joined(side)
-            sides.append(padded(joined, n=len(joined) + 1))
-            empty = np.append(np.flatnonzero(counts == 0), len(counts))
-            sides[side][empty, : joined.shape[1]] = state.average(side, sides[side][:-1])
-            if (cold := state.cold(side, empty[:-1])) is not None:
-                sides[side][empty[:-1], : joined.shape[1]] = cold
+    def __init__(self, state: State, parent: "Snapshot | None" = None) -> None:
+        """Rows that were folded in share the columns of their `parent`."""
+        factors = state.factors
+        sides = [_laid_out(state, 0), parent._sides[1] if parent else _laid_out(state, 1)]
         laid_out = Factors.split(
             sides[0][:-1], sides[1][:-1], factors.rank, factors.offset, bool(factors.biases)
         )
-        self._sides, self.state = sides, state._replace(factors=laid_out)
+        self._sides: list[np.ndarray] = sides
+        self.state = state._replace(factors=laid_out)
         self.shape = len(factors.left), len(factors.right)
-        self._interest: Interest | None = None
+        self.is_of_clicks = has_one_value(state)
+
+    def average_row(self) -> np.ndarray:
+        factors = self.state.factors
+        return self._sides[0][-1, : factors.rank + 2 * bool(factors.biases)].astype(np.float64)
 
     def predict(
-        self, rows: Any, cols: Any, *, return_std: bool, clip: Clip, by: By, unknown: Unknown, times: Any
+        self,
+        rows: Any,
+        cols: Any,
+        *,
+        return_std: bool = False,
+        clip: Clip = None,
+        by: By = "position",
+        unknown: Unknown = "warn",
+        times: Any = None,
     ) -> Any:
         state = self.state
         if return_std and (state.posterior is None or not state.solver._gives_std):
             raise ValueError(f'the solver "{state.solver.name}" gives no standard deviations; "bayes" does')
         limits = None if clip is None else _checked_limits(clip)
-        rows, cols = self._find(0, rows, by, unknown), self._find(1, cols, by, unknown)
-        try:
-            shape = np.broadcast_shapes(rows.shape, cols.shape)
-        except ValueError:
-            raise ValueError(
-                f"rows and cols do not match: their shapes are {rows.shape} and {cols.shape}"
-            ) from None
+        rows, cols = self._pairs(rows, cols, by, unknown)
+        shape = rows.shape
         if times is not None:
             times = self._checked_times(times, shape)
             shape = times.shape
         rows, cols = (np.broadcast_to(places, shape).ravel() for places in (rows, cols))
-        values, threads = np.empty(len(rows), state.factors.left.dtype), thread_count(None)
-        kernels_for(self._sides[0]).residuals.predict(
-            rows, cols, *self._sides, values, min(threads, 1 + len(rows) // _PAIRS_A_THREAD)
-        )
+        values, threads = self._products(rows, cols), thread_count(None)
         if state.factors.offset:
             values += state.factors.offset
         if state.solver._predicts_chances():
@@ -121,73 +119,24 @@ class Snapshot:
             variances -= explained * inference.noise(rows, cols, state.counts)
         return np.sqrt(variances) * inference.posterior.scaler.scale
 
-    def recommend(
-        self,
-        rows: Any,
-        n: int,
-        *,
-        order: str,
-        skip_known: bool,
-        among: Any,
-        exclude: Any,
-        by: By,
-        unknown: Unknown,
-    ) -> Recommendations:
-        n, state = whole_number("n", n, 1), self.state
-        one_of("order", order, ("value", "interest"))
-        weigh = self._weigher(order)
-        skip = state.known if skip_known else None
-        if skip_known and skip is None:
-            raise ValueError(
-                "this model does not hold its known entries, so it cannot skip them; "
-                "pass skip_known=False, or --include-known on the command line"
-            )
-        if skip is not None:
-            skip = skip.lengthened(self.shape[0] + 1)
-        if rows is None:
-            one_of("by", by, ("id", "position"))
-            places = np.arange(self.shape[0], dtype=np.int32)
-            rows = state.axes[0].names(places) if by == "id" else places
-        else:
-            places = self._find(0, rows, by, unknown).ravel()
-            rows = (places if by == "position" or state.axes[0].ids is None else as_ids(rows, "row")).ravel()
-        found = top_columns(
-            self._sides[0],
-            self._sides[1][:-1],
-            places,
-            n,
-            skip,
-            self._allowed(among, exclude, by, unknown),
-            weigh,
+    def _products(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """The predictions at some cells, less the offset."""
+        values, threads = np.empty(len(rows), self._sides[0].dtype), 1 + len(rows) // _PAIRS_A_THREAD
+        kernels_for(self._sides[0]).residuals.predict(
+            rows, cols, *self._sides, values, min(thread_count(None), threads)
         )
-        scores = found.scores if weigh else found.scores + state.factors.offset
-        if state.solver._predicts_chances() and not weigh:
-            scores = self._chances(places[found.rows], found.cols, scores)
-            order_of_chances = np.lexsort((-scores, found.rows))
-            found, scores = found._replace(cols=found.cols[order_of_chances]), scores[order_of_chances]
-        cols = state.axes[1].names(found.cols) if by == "id" else found.cols
-        return Recommendations(rows[found.rows], cols, scores)
+        return values
 
-    def _weigher(self, order: str) -> Callable[..., None] | None:
-        if order == "interest":
-            self._interest = self._interest or Interest(self.state)
-            return self._interest.weigh
-        if has_one_value(self.state):
-            warn(
-                "all the known values are equal, so their predictions cannot rank the columns; for clicks "
-                'or purchases pass order="interest", or --order interest on the command line'
-            )
-        return None
-
-    def _allowed(self, among: Any, exclude: Any, by: By, unknown: Unknown) -> np.ndarray | None:
-        if among is None and exclude is None:
-            return None
-        allowed = np.full(self.shape[1] + 1, among is None)  # The last is for strangers.
-        for given, mark in (among, True), (exclude, False):
-            if given is not None:
-                listed = list(given) if isinstance(given, set | frozenset) else given
-                allowed[self._find(1, listed, by, unknown, "left out")] = mark
-        return allowed[:-1]
+    def _pairs(self, rows: Any, cols: Any, by: By, unknown: Unknown, fate: str = "") -> Pair:
+        """Their positions, broadcast. `fate` is that of unknown columns."""
+        rows, cols = self._find(0, rows, by, unknown), self._find(1, cols, by, unknown, fate)
+        try:
+            rows, cols = np.broadcast_arrays(rows, cols)
+        except ValueError:
+            raise ValueError(
+                f"rows and cols do not match: their shapes are {rows.shape} and {cols.shape}"
+            ) from None
+        return rows, cols
 
     def _find(self, side: int, given: Any, by: By, unknown: Unknown, fate: str = "") -> np.ndarray:
         one_of("by", by, ("id", "position"))
@@ -204,6 +153,15 @@ class Snapshot:
                 raise ValueError(message)
             warn(f"{message}; they are {fate or f'predicted as the average {axis.what}'}")
         return np.where(strangers, np.int32(axis.size), places)
+
+
+def _laid_out(state: State, side: int) -> np.ndarray:
+    joined, counts = state.factors.joined(side), state.counts[side]
+    vectors, empty = padded(joined, n=len(joined) + 1), np.append(np.flatnonzero(counts == 0), len(counts))
+    vectors[empty, : joined.shape[1]] = state.average(side, vectors[:-1])
+    if (cold := state.cold(side, empty[:-1])) is not None:
+        vectors[empty[:-1], : joined.shape[1]] = cold
+    return vectors
 
 
 def _checked_limits(clip: Any) -> tuple[float, float]:

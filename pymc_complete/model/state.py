@@ -11,6 +11,7 @@ from pymc_complete.data.features import Features
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.kernels.layout import CompressedMatrix, padded
 from pymc_complete.kernels.operations import column_sums, some_columns
+from pymc_complete.lists.recommender import Deferred
 from pymc_complete.solvers import Solver
 from pymc_complete.solvers.bayes.inference import Inference
 from pymc_complete.solvers.bayes.likelihoods import Bernoulli
@@ -38,6 +39,12 @@ class State(NamedTuple):
     pending: int = 0  # The entries that small updates have taken in since the last whole passes.
     features: tuple[Features | None, Features | None] = (None, None)  # The user's.
     drift: Drift | None = None  # If it was fitted with times.
+    lists: Deferred | None = None  # Without one, lists by interest come from the pattern.
+
+    @property
+    def has_no_rows(self) -> bool:
+        """Whether it was saved without them."""
+        return not self.axes[0].size
 
     def average(self, side: int, laid_out: np.ndarray | None = None) -> np.ndarray:
         """The mean of one side's joined vectors, over the fitted lines with entries. They may come padded."""

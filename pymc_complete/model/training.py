@@ -8,6 +8,7 @@ import numpy as np
 from pymc_complete._utils.blas import single_threaded_blas
 from pymc_complete.model.drifting import with_drift
 from pymc_complete.model.empty_lines import Compaction
+from pymc_complete.model.interest import with_lists
 from pymc_complete.model.loop import iterate
 from pymc_complete.model.options import FitOptions
 from pymc_complete.model.state import State
@@ -66,7 +67,7 @@ def train(
         return compact.spread(own, options.threads) if compact else own
 
     def with_entries(state: State) -> State:
-        return with_drift(state._replace(known=problem.known()))
+        return with_lists(with_drift(state._replace(known=problem.known())))
 
     def after_pass(run: Run) -> object:
         due = (len(history) - 1) % every == 0

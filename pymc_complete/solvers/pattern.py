@@ -4,7 +4,7 @@ B is 1 at the known cells and 0 elsewhere, and A = diag(row counts)^-1/2 B diag(
 leading singular triplets U S V'. A row's coordinates are its row of A V, so a new row has them too.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from pymc_complete.kernels.operations import sum_known
 SumKnown = Callable[[int, np.ndarray], np.ndarray]  # B @ vectors for side 0, and B' @ vectors for side 1.
 
 _POWERS = (0.5, 0.125)  # Of the rows' counts and of the columns'.
-_COMPONENTS, _FEATURES = 64, 32  # Lists use all the components, and priors the leading ones.
+_COMPONENTS, _FEATURES = 64, 32  # Priors use the leading components. Lists of a pattern use all.
 _ITERATIONS = 3  # Of subspace iteration.
 _LINES_A_FEATURE = 16  # With fewer, chance would explain too much of a side.
 _ROUNDING = 1e-11  # Of the largest eigenvalue of a Gram matrix.
@@ -44,43 +44,47 @@ class Pattern(NamedTuple):
         features = _features(self.coordinates(rows, threads), counts, self.count_range) - self.centre
         return features * np.minimum(counts / self.count_range[0], 1).astype(np.float32)[:, None]
 
-    def reconstruction(self, col_counts: np.ndarray) -> np.ndarray:
-        """A row's coordinates times its transpose say how strongly the row is drawn to each column.
+    def reconstruction(self, col_counts: np.ndarray) -> Pair:
+        """Gains and scales: (coordinates * gains) @ basis' * scales is a row's pull toward each column.
 
         Each component loses the variance of the last, which would only give the row's own cells back.
         """
         kept = 1 - (self.singular[-1] / self.singular) ** 2 if len(self.singular) > 1 else np.ones(1)
         norms = np.sum((self.basis / _weights(col_counts, _POWERS[1])) ** 2, axis=0)
-        return self.basis / _weights(col_counts, 2 * _POWERS[1]) * (kept / norms).astype(np.float32)
+        return (kept / norms).astype(np.float32), 1 / _weights(col_counts, 2 * _POWERS[1])[:, 0]
+
+
+def leading_vectors(
+    sums: SumKnown, weights: Sequence[np.ndarray], side: int, space: np.ndarray, iterations: int
+) -> Pair:
+    """V and S of diag(weights[0]) B diag(weights[1]), by subspace iteration from `space` on one side.
+
+    The weights are columns. With no iterations, the space must be orthonormal.
+    """
+    for _ in range(iterations):
+        across = sums(1 - side, space * weights[side])
+        across *= weights[1 - side] ** 2
+        space = _orthonormal(sums(side, across) * weights[side])
+        del across
+    if iterations:
+        space = _orthonormal(space)  # Once leaves the rounding of the weakest directions.
+    across = sums(1 - side, space * weights[side])
+    across *= weights[1 - side]
+    axes, singular = _principal(across)
+    return space @ axes if side else across @ (axes / singular), singular
 
 
 def decompose(sums: SumKnown, counts: Pair, seed: int) -> tuple[Pattern, Pair]:
-    """By subspace iteration on the shorter side. Also returns both sides' features, centred."""
+    """From the shorter side. Also returns both sides' features, centred."""
     weights = [_weights(own, power) for own, power in zip(counts, _POWERS, strict=True)]
     n_lines, short = [int(np.count_nonzero(own)) for own in counts], int(len(counts[1]) <= len(counts[0]))
-
-    def times(side: int, vectors: np.ndarray) -> np.ndarray:
-        """A or A' times the vectors, which are overwritten."""
-        vectors *= weights[1 - side]
-        product = sums(side, vectors)
-        product *= weights[side]
-        return product
-
     size = max(1, min(_COMPONENTS, 2 * min(n_lines) // 3))
     space = np.random.default_rng(seed).standard_normal((len(counts[short]), size), np.float32)
-    for _ in range(_ITERATIONS):
-        across = sums(1 - short, space * weights[short])
-        across *= weights[1 - short] ** 2
-        space = _orthonormal(sums(short, across) * weights[short])
-    space = _orthonormal(space)  # Once leaves the rounding of the weakest directions.
-    across = times(1 - short, space.copy())
-    axes, singular = _principal(across)
-    right = space @ axes if short else across @ (axes / singular)
-    del across, space
+    right, singular = leading_vectors(sums, weights, short, space, _ITERATIONS)
     right *= np.float32(n_lines[0] ** 0.5 / singular[0])
     relative = (singular / singular[0]).astype(np.float32)
     coordinates = (
-        times(0, right[:, :_FEATURES].copy()),
+        sums(0, right[:, :_FEATURES] * weights[1]) * weights[0],
         right[:, :_FEATURES] * relative[:_FEATURES] * _weights(counts[1], _POWERS[0] - _POWERS[1]),
     )
     ranges = [(int(own[own > 0].min()), int(own.max())) for own in counts]

@@ -112,7 +112,7 @@ def test_the_advice_for_clicks_leads_to_lists(run):
     pd.concat([pd.DataFrame({"user": train.rows, "item": train.cols})] * 2).to_csv("clicks.csv", index=False)
     assert "give --clicks" in run("fit", "clicks.csv", "-o", "m", status=1).err
     assert "recommend m --order interest" in run("fit", "clicks.csv", "-o", "m", "--clicks").err
-    assert "--order interest" in run("recommend", "m", "--rows", 3).err
+    assert "--order interest" in run("recommend", "m", "--rows", 3, "--order", "value").err
     header, *rows = run("recommend", "m", "--rows", 3, "--order", "interest").rows
     assert header == ["row", "column", "prediction", "place", "interest"] and {row[2] for row in rows} == {
         "1"

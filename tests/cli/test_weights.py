@@ -64,7 +64,6 @@ def test_repeats(run):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--weight 4 --clicks", "does not go with --weight"),
         ("--weight 4 --as table", "--weight is for ratings"),
         ("--weight 4 --value 4", "must name different columns"),
         ("--weight mass", "--weight: there is no column 'mass'"),

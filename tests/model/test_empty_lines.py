@@ -51,7 +51,7 @@ def test_the_posterior_is_spread_too(steps, tmp_path):
     assert model.predict(0, 0, return_std=True)[1] > 2 * stds.mean()
     assert model._state.posterior.sides[np.argmax(model.shape)].moments is None
     liked = model.recommend([steps[0] - 1], 3, order="interest").cols
-    assert_array_equal(liked, (plain.recommend([0], 3, order="interest").cols + 1) * steps[1] - 1)
+    assert set(liked) < set((plain.recommend([0], 6, order="interest").cols + 1) * steps[1] - 1)
 
 
 @pytest.mark.parametrize("options", [{}, {"solver": "als", "rank": 2}])

@@ -68,8 +68,6 @@ def test_a_stranger_gets_the_most_popular():
 def test_clicks_by_value_get_advice_and_a_wrong_order_is_refused():
     model = mc.fit(CLICKS)
     with pytest.warns(mc.DataWarning, match='all the known values are equal.*order="interest"'):
-        model.recommend([0])
+        model.recommend([0], order="value")
     with pytest.raises(ValueError, match="order must be one of 'value', 'interest'"):
         model.recommend(order="best")
-    with pytest.raises(ValueError, match="pattern=True"):
-        mc.fit(CLICKS, 2, "als").fold_in(CLICKS).recommend(order="interest")

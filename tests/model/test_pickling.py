@@ -12,6 +12,7 @@ from scipy import sparse
 
 import pymc_complete as mc
 from pymc_complete.data.ids import IdIndex
+from pymc_complete.lists.recommender import Deferred
 from tests.released.stored import IMPUTERS, MODELS
 from tests.support import each_solver, ignore_data_warnings, matrix, whole
 
@@ -35,6 +36,8 @@ def assert_same(new, old):
     assert isinstance(old, type(new))
     if isinstance(old, mc.Model):
         assert_same(new._state, old._state)
+    elif isinstance(old, Deferred):
+        assert_same([new.made, new.is_of_clicks], [old.made, old.is_of_clicks])
     elif isinstance(old, IdIndex):
         assert_same(new.__reduce__()[1], old.__reduce__()[1])
     elif isinstance(old, np.random.Generator):

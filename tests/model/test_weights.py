@@ -66,7 +66,7 @@ def test_features_add_lines_and_leave_the_weights():
 def test_fold_in_and_update_hand_them_on(model, monkeypatch):
     seen = []
     for module, name in (result, "folded_in"), (result.online, "updated"):
-        monkeypatch.setattr(module, name, lambda state, entries, *_, **__: seen.append(entries) or state)
+        monkeypatch.setattr(module, name, lambda _, entries, *__, **___: seen.append(entries) or model._state)
     for method in model.fold_in, model.update:
         method(X, weights=W)
         method(mc.Entries.from_matrix(X, weights=W))

@@ -50,24 +50,48 @@ def genres_and_years(films: Any) -> sparse.csr_array:
 
 
 def ease(train: Entries, *, threads: int, ridge: float) -> Callable[[], Scores]:
-    """Each column regressed on the others: with P = (X'X + ridge I)^-1, the weights are I - P / diag(P)."""
+    """Each column regressed on the others: with P = (X'X + ridge I)^-1, the weights are I - P / diag(P).
+
+    With fewer rows than columns, Woodbury's identity gives the same scores sooner.
+    """
     known = _ones(train)
 
-    def fit() -> Scores:
-        gram = (known.T @ known).toarray()
+    def inverse(lines: sparse.csr_array) -> np.ndarray:
+        gram = (lines @ lines.T).toarray()
         gram[np.diag_indices_from(gram)] += ridge
         factor = linalg.lapack.spotrf(gram.T, overwrite_a=True)[0]
         upper = linalg.lapack.spotri(factor, overwrite_c=True)[0]
-        weights = upper + upper.T
-        weights /= -np.diag(upper)
+        return upper + np.triu(upper, 1).T
+
+    def by_columns() -> Scores:
+        weights = inverse(known.T.tocsr())
+        weights /= -np.diag(weights).copy()
         np.fill_diagonal(weights, 0)
         return lambda rows: known[rows] @ weights
+
+    def by_rows() -> Scores:
+        solved = (known.T @ inverse(known)).T
+        scales = ridge / (1 - (known * solved).sum(axis=0))
+        return lambda rows: -solved[rows] * scales  # Right where X is 0, which is all that a list needs.
+
+    return by_rows if known.shape[0] < known.shape[1] else by_columns
+
+
+def cosines(train: Entries, features: sparse.csr_array, *, by_rarity: bool) -> Callable[[], Scores]:
+    """A column's score is the sum of its features' cosines with those of the row's clicks."""
+    known = _ones(train)
+
+    def fit() -> Scores:
+        rarities = np.log(features.shape[0] / np.maximum((features != 0).sum(axis=0), 1)) if by_rarity else 1
+        weighted = sparse.csr_array(features * rarities, dtype=np.float32)
+        unit = sparse.diags_array(np.maximum((weighted * weighted).sum(axis=1), 1e-9) ** -0.5) @ weighted
+        return lambda rows: (unit @ (known[rows] @ unit).T.toarray()).T
 
     return fit
 
 
 def implicit_als(
-    train: Entries, *, threads: int, rank: int, ridge: float, confidence: float
+    train: Entries, *, threads: int, rank: int, ridge: float, confidence: float, passes: int = 15
 ) -> Callable[[], Scores]:
     from implicit.cpu.als import AlternatingLeastSquares
     from threadpoolctl import threadpool_limits
@@ -76,7 +100,9 @@ def implicit_als(
 
     def fit() -> Scores:
         with threadpool_limits(1, "blas"):
-            model = AlternatingLeastSquares(rank, ridge, confidence, num_threads=threads, random_state=0)
+            model = AlternatingLeastSquares(
+                rank, ridge, confidence, iterations=passes, num_threads=threads, random_state=0
+            )
             model.fit(known, show_progress=False)
         return lambda rows: model.user_factors[rows] @ model.item_factors.T
 

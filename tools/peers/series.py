@@ -3,11 +3,14 @@
 One that does not apply to a table, or fails on it, gives None.
 """
 
+import contextlib
+import sys
 from collections.abc import Callable
 
 import numpy as np
 
 _MOST_CELLS = 40_000  # For the factor model, whose state has a place for every column.
+_FEWEST_SENSORS, _WINDOW, _STRIDE, _EPOCHS = 100, 24, 4, 100  # For the network.
 
 
 def interpolation(table: np.ndarray, times: np.ndarray, series: np.ndarray) -> np.ndarray:
@@ -37,8 +40,30 @@ def dynamic_factors(table: np.ndarray, times: np.ndarray, series: np.ndarray) ->
     return np.where(np.isnan(table), smoothed, table)
 
 
+def saits(table: np.ndarray, times: np.ndarray, series: np.ndarray) -> np.ndarray | None:
+    """PyPOTS' SAITS, for wide tables: trained on overlapping windows, whose fills are then averaged."""
+    if series.any() or table.shape[1] < _FEWEST_SENSORS:
+        return None
+    with contextlib.redirect_stdout(sys.stderr):  # Its banner.
+        import torch
+        from pypots.imputation import SAITS
+
+    torch.manual_seed(0)
+    mean, spread = np.nanmean(table, axis=0), np.nanstd(table, axis=0)
+    starts = np.append(np.arange(0, len(table) - _WINDOW, _STRIDE), len(table) - _WINDOW)
+    rows = starts[:, None] + np.arange(_WINDOW)
+    windows = {"X": ((table - mean) / spread)[rows].astype(np.float32)}
+    sizes = {"n_layers": 2, "d_model": 256, "n_heads": 4, "d_k": 64, "d_v": 64, "d_ffn": 128}
+    model = SAITS(_WINDOW, table.shape[1], **sizes, epochs=_EPOCHS, device="cpu", verbose=False)
+    model.fit(windows)
+    sums = np.zeros(table.shape)
+    np.add.at(sums, rows, model.impute(windows))
+    return np.where(np.isnan(table), mean + spread * sums / np.bincount(rows.ravel())[:, None], table)
+
+
 # Each with the package that it needs.
 SERIES_PEERS: dict[str, tuple[str, Callable[..., np.ndarray | None]]] = {
     "interpolation": ("numpy", interpolation),
     "statsmodels": ("statsmodels", dynamic_factors),
+    "saits": ("pypots", saits),
 }

@@ -56,14 +56,18 @@ def film_features() -> Any:
     return pd.read_csv(_movielens_file("movies.csv"), index_col="movieId").loc[films].reset_index(drop=True)
 
 
-def _movielens_file(name: str) -> Path:
-    file = Path(os.environ.get("PYMC_COMPLETE_DATA", "."), "ml-latest-small", name)
-    if not file.is_file():
+def data_file(name: str, remedy: str) -> Path:
+    if not (file := Path(os.environ.get("PYMC_COMPLETE_DATA", "."), name)).is_file():
         raise FileNotFoundError(
-            f"{file} does not exist: unpack ml-latest-small.zip, from grouplens.org/datasets/movielens, "
-            "in the folder that PYMC_COMPLETE_DATA names"
+            f"{file} does not exist: {remedy}, in the folder that PYMC_COMPLETE_DATA names"
         )
     return file
+
+
+def _movielens_file(name: str) -> Path:
+    return data_file(
+        f"ml-latest-small/{name}", "unpack ml-latest-small.zip, from grouplens.org/datasets/movielens"
+    )
 
 
 def movielens(*, timed: bool = False) -> Entries:

@@ -90,13 +90,15 @@ def warn_if_ratings(grid: Grid, layout: Layout) -> None:
         )
 
 
-def find_fields(grid: Grid, layout: Layout, stated: Mapping[str, str | None]) -> list[int]:
+def find_fields(
+    grid: Grid, layout: Layout, stated: Mapping[str, str | None], taken: Sequence[int] = ()
+) -> list[int]:
     """The column for each role in `stated`: as the user says, or else by name, or else by position."""
     found = {role: find_column(layout, name, f"--{role}") for role, name in stated.items() if name}
     if len(set(found.values())) < len(found):
         raise FileError(f"{' and '.join(f'--{role}' for role in found)} must name different columns")
-    rows = [row for row in grid.head if row.line >= layout.start]
-    samples = {j: _Sample(grid, rows, j) for j in range(min(layout.width, 100)) if j not in found.values()}
+    rows, taken = [row for row in grid.head if row.line >= layout.start], [*taken, *found.values()]
+    samples = {j: _Sample(grid, rows, j) for j in range(min(layout.width, 100)) if j not in taken}
     free = [j for j, sample in samples.items() if layout.name(j) or not sample.is_empty]
     wanted = [role for role in stated if role not in found]
     if len(free) > len(wanted) > 0 and _is_index(layout, free[0], samples[free[0]], "value" in stated):

@@ -102,7 +102,9 @@ def _banded(
     filters /= np.sqrt(filters[:, :1])
     matrix = np.zeros((_BAND + 1, len(rows)), order="F")
     for k in range(min(_BAND + 1, len(rows))):
-        first = np.flatnonzero((columns[k:] == columns[: len(rows) - k]) & (rows[k:] <= rows[: len(rows) - k] + _BAND))
+        first = np.flatnonzero(
+            (columns[k:] == columns[: len(rows) - k]) & (rows[k:] <= rows[: len(rows) - k] + _BAND)
+        )
         own, later, apart = columns[first], rows[first + k], rows[first + k] - rows[first]
         for lag in range(_BAND + 1 - k):  # The innovations that hold both gaps.
             both = filters[own, lag] * filters.take(own * (_BAND + 1) + apart + lag, mode="clip")

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from pymc_complete._utils.checks import one_of, truth_value
+from pymc_complete._utils.checks import Unstated, one_of, truth_value
 from pymc_complete.data.scaler import Scaler
 from pymc_complete.solvers.base import Solver
 from pymc_complete.solvers.bayes.first_passes import FirstPasses, suits
@@ -21,11 +21,8 @@ from pymc_complete.solvers.run import RunOptions, Start
 _BEFORE_THEY_WERE_OPTIONS: dict[str, Any] = {"pattern": False, "robust": False}
 
 
-class _Unstated(str):
-    """An option's default, which a table may tell from the same word given on purpose."""
-
-
-_BOTH: Any = _Unstated("both")
+_Unstated = Unstated  # Released pickles name it.
+_BOTH: Any = Unstated("both")
 
 
 @dataclass(frozen=True)
@@ -79,7 +76,7 @@ class Bayes(Solver):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not isinstance(value, _Unstated)}
+        return {name: value for name, value in vars(self).items() if not isinstance(value, Unstated)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(_BEFORE_THEY_WERE_OPTIONS | state)
@@ -109,7 +106,8 @@ class Bayes(Solver):
                 search=RankSearch(
                     rest.summary, options.rank, not (is_table or bulk.is_bounded(summary.extremes))
                 ),
-                pattern=self.pattern,
+                # Equal values need no priors, but a fit that is not at hand has its lists from the pattern.
+                pattern=self.pattern and (problem.summary.deviation > 0 or not problem.is_local),
                 screen=screen,
             )
             is_quick = not is_table and summary is problem.summary and suits(problem)
@@ -161,7 +159,7 @@ class Bayes(Solver):
             )
         return replace(
             self,
-            noise="column" if isinstance(self.noise, _Unstated) else self.noise,
+            noise="column" if isinstance(self.noise, Unstated) else self.noise,
             pattern=False,
             robust=False,
         )

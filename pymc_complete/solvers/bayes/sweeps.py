@@ -45,7 +45,8 @@ class Variational:
         screen: Screen | None = None,
     ) -> None:
         self.summary, self.scaler, self.likelihood = problem.summary, scaler, likelihood
-        self.features = SideFeatures(problem.features, pattern, options.seed)
+        given = problem.features if problem.summary.deviation else (None, None)
+        self.features = SideFeatures(given, pattern, options.seed)
         self.tall = problem.tall_side(scaler, options.threads)
         self.short = ShortSide(self.summary, options.threads)
         self.noise, self.search, self.screen = noise, search, screen
