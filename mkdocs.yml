@@ -54,7 +54,7 @@ nav:
       - Code map: docs/code-map.md
   - Measurements:
       - Performance: docs/measurements/performance.md
-      - Accuracy on ratings: docs/measurements/accuracy.md
+      - Accuracy on ratings and clicks: docs/measurements/accuracy.md
       - Accuracy on tables: docs/measurements/table-accuracy.md
       - Jester table: docs/jester.md
       - Figures and claims: docs/paper.md

@@ -16,7 +16,7 @@ from pymc_complete.datasets import make_low_rank, relative_error, rmse
 from pymc_complete.paper.results import RECOVERED
 from tools import machine
 from tools.command import exit_status, known_names
-from tools.ratings import likelihoods, lists, times
+from tools.ratings import catalogue, likelihoods, lists, times
 from tools.scores import coverage, markdown
 from tools.timing import stopwatch
 
@@ -114,6 +114,7 @@ _SECONDS = ("seconds", "seconds", ".2f")
 STUDIES = {
     "lists": (lists.study, lists.COLUMNS, 2),
     "new-items": (lists.new_items, lists.COLUMNS, 2),
+    "catalogue": (catalogue.study, catalogue.COLUMNS, 2),
     "cold": (
         _cold,
         [

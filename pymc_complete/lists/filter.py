@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pymc_complete.kernels.layout import CompressedMatrix
+from pymc_complete.kernels.layout import CompressedMatrix, padded
 from pymc_complete.lists.content import Content
 from pymc_complete.lists.graph import POWERS, Graph, powers
 
@@ -85,6 +85,17 @@ class Filter(NamedTuple):
             shrinkage=shrinkage.astype(np.float32),
             powers=exponents,
             content_weights=tuple(likeness.tolist()),
+        )
+
+    def truncated(self, k: int) -> Self:
+        """With no more than the leading `k` components."""
+        rows, cols = (one and one._replace(slopes=one.slopes[:, :k].copy()) for one in self.content)
+        return self._replace(
+            vectors=padded(self.vectors[:, : min(k, len(self.gains))]),
+            gains=self.gains[:k],
+            spectrum=self.spectrum[:k],
+            shrinkage=self.shrinkage[:k],
+            content=(rows, cols),
         )
 
     def inputs(self, clicks: CompressedMatrix) -> CompressedMatrix:

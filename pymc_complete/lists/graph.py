@@ -24,7 +24,7 @@ _MOST_STEPS, _FEWEST_ROWS = (
     300_000,
     1000,
 )  # From one column through its rows to theirs. Beyond these, the rows are sampled.
-_ITERATIONS, _FROM_A_START = 3, 1
+_ITERATIONS, _FROM_A_START = 2, 1
 _ROUNDING = 1e-3  # Of the largest singular value.
 
 

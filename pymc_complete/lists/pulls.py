@@ -49,7 +49,7 @@ class Pulls:
             )
 
     def under(self, filter: Filter) -> Self:
-        """For a filter that takes the same inputs to the same vectors."""
+        """For a filter that takes the same inputs to the same vectors, or to the leading ones."""
         other = copy.copy(self)
         other._filter = filter
         return other
@@ -90,7 +90,8 @@ class Pulls:
         return np.maximum(pulls * own.outward[cells.indices], 0) + own.floors[cells.indices]
 
     def _left(self) -> np.ndarray:
-        return self._coordinates * self._filter.gains + self._typical * self._filter.shrinkage
+        own, k = self._filter, len(self._filter.gains)
+        return self._coordinates[:, :k] * own.gains + self._typical[:, :k] * own.shrinkage
 
     def _by_features(self) -> Pair:
         """By columns: the sums of cosines with the clicks, and the cold columns' predicted pulls."""

@@ -1,6 +1,6 @@
 """A filter's settings, chosen on clicks that are held out from it.
 
-Each round lists the best candidates of some rows, linearises their pulls in the settings, and moves to the
+Each step linearises the pulls of some rows' best candidates in the settings, and moves to the
 mode of a multinomial logit of the held-out clicks among them, under a Gaussian prior about the defaults.
 """
 
@@ -16,8 +16,10 @@ from pymc_complete.lists.pulls import Described, Pulls
 from pymc_complete.lists.top import block_rows, largest
 
 N = 20  # Lists of so many are judged.
-_CANDIDATES, _ROUNDS, _NEWTON_STEPS = 100, 3, 4
-_RIDGES, _OUTWARDS = (-4.0, -2.0, 0.0), (0.0, 0.125, 0.25)  # The first round starts from the best.
+_CANDIDATES, _NEWTON_STEPS = 100, 4
+_STEPS = (1, 2)  # Before each new list of candidates.
+_FEWEST_COMPONENTS, _LOSS = 64, 0.002  # They are halved while that costs less of the NDCG.
+_RIDGES, _OUTWARDS = (-4.0, -2.0, 0.0), (0.0, 0.125, 0.25)  # The first step starts from the best.
 _PRIOR = Settings(1.5, 0.7, 0.2, 0.2, 0.7, 2.0, 2.0, 2.0, (0.4,) * len(Settings().bends)).vector()
 _STEP = 0.01  # Of the prior's standard deviation, for derivatives.
 
@@ -29,6 +31,12 @@ class Quality(NamedTuple):
     recall: float
 
 
+class Choice(NamedTuple):
+    settings: Settings
+    components: int | None = None  # If the others add nothing.
+    quality: Quality | None = None
+
+
 class Trial(NamedTuple):
     filter_at: Callable[[Settings], Filter]
     described: Described | None
@@ -36,33 +44,43 @@ class Trial(NamedTuple):
     held: CompressedMatrix  # and theirs that the filter has not seen, with a weight as each one's value.
     threads: int
 
-    def best(self) -> tuple[Settings, Quality]:
+    def best(self) -> Choice:
         candidates = _Candidates(self, Settings())
         starts = [Settings(ridge=ridge, outward=outward) for ridge in _RIDGES for outward in _OUTWARDS]
-        settings = max(starts, key=lambda one: candidates.quality(candidates.pulls(one), _CANDIDATES))
-        tried = []
-        for rounds_left in range(_ROUNDS, -1, -1):
-            candidates = candidates if settings == candidates.settings else _Candidates(self, settings)
-            tried.append(
-                (
-                    candidates.quality(candidates.base, _CANDIDATES),
-                    settings,
-                    candidates.quality(candidates.base, N),
-                )
-            )
-            if rounds_left:
-                settings = candidates.improved()
-        return max(tried)[1:]
+        settings = max(starts, key=lambda one: candidates.gain(self.filter_at(one)))
+        tried = [(candidates.gain(self.filter_at(settings)), settings, candidates)]
+        for n_steps in _STEPS:
+            for _ in range(n_steps):
+                settings = candidates.improved(settings)
+            candidates = _Candidates(self, settings)
+            tried.append((candidates.gain(self.filter_at(settings)), settings, candidates))
+        gain, settings, candidates = max(tried, key=lambda one: one[0])
+        own, components = self.filter_at(settings), None
+        while len(own.gains) >= 2 * _FEWEST_COMPONENTS and len(own.neighbours.values):
+            if candidates.gain(fewer := own.truncated(len(own.gains) // 2)) < (1 - _LOSS) * gain:
+                break
+            own, components = fewer, len(fewer.gains)
+        return Choice(settings, components, candidates.quality(candidates.pulls(own), N))
+
+
+class _Piece(NamedTuple):
+    """Some of a trial's rows."""
+
+    given: CompressedMatrix
+    cells: CompressedMatrix
+    pulls: Pulls
+    terms: np.ndarray
 
 
 class _Candidates:
     """Each row's best columns under some settings, and its best among those with no clicks."""
 
     def __init__(self, trial: Trial, settings: Settings) -> None:
-        self.trial, self.settings, own = trial, settings, trial.filter_at(settings)
+        self.trial, own = trial, trial.filter_at(settings)
+        self._inputs = own.powers[0], own.tilt
         n, cold = len(trial.given.indptr) - 1, trial.described and np.flatnonzero(trial.described.is_cold)
 
-        def some(piece: slice) -> tuple[np.ndarray, np.ndarray, CompressedMatrix, CompressedMatrix, Pulls]:
+        def some(piece: slice) -> _Piece:
             given = trial.given.take(np.arange(n)[piece])
             block = (pulls := Pulls(own, trial.described, given)).block()
             block[given.positions(), given.indices] = -np.inf
@@ -71,32 +89,37 @@ class _Candidates:
                 np.put_along_axis(block, best, np.inf, 1)
             cols = largest(block, min(_CANDIDATES, block.shape[1])).astype(np.int32)
             cells = CompressedMatrix(np.arange(len(cols) + 1) * cols.shape[1], cols.ravel(), cols.ravel())
-            return cols, pulls.terms(cells), cells, given, pulls
+            return _Piece(given, cells, pulls, pulls.terms(cells))
 
         self._pieces = in_pieces(some, n, block_rows(len(own.vectors)), trial.threads)
-        cols = np.vstack([piece[0] for piece in self._pieces])
+        cols = np.concatenate([piece.cells.indices for piece in self._pieces]).reshape(n, -1)
         rows = np.repeat(np.arange(n), cols.shape[1])
         places, found = trial.held.locate(rows, cols.ravel())
         self._hits = (found * trial.held.values.take(places, mode="clip")).reshape(cols.shape)
         self._is_open = ~trial.given.locate(rows, cols.ravel())[1].reshape(cols.shape)
         self._sizes = np.bincount(trial.held.positions(), trial.held.values, n)
         self._discounts = 1 / np.log2(np.arange(2, cols.shape[1] + 2))
-        self.base = self.pulls(settings)
 
-    def pulls(self, settings: Settings) -> np.ndarray:
-        own = self.trial.filter_at(settings)
-        is_alike = (settings.inward, settings.tilt) == (self.settings.inward, self.settings.tilt)
+    def _pieces_under(self, own: Filter) -> list[_Piece]:
+        if (own.powers[0], own.tilt) == self._inputs:
+            return self._pieces
+
+        def some(one: slice) -> _Piece:
+            piece = self._pieces[one.start]
+            pulls = Pulls(own, self.trial.described, piece.given)
+            return piece._replace(pulls=pulls, terms=pulls.terms(piece.cells))
+
+        return in_pieces(some, len(self._pieces), 1, self.trial.threads)
+
+    def pulls(self, own: Filter) -> np.ndarray:
+        pieces = self._pieces_under(own)
 
         def some(one: slice) -> np.ndarray:
-            cols, terms, cells, given, pulls = self._pieces[one.start]
-            found = (
-                pulls.under(own).at(cells, terms)
-                if is_alike
-                else Pulls(own, self.trial.described, given).at(cells)
-            )
-            return found.reshape(cols.shape)
+            piece = pieces[one.start]
+            return piece.pulls.under(own).at(piece.cells, piece.terms)
 
-        return np.vstack(in_pieces(some, len(self._pieces), 1, self.trial.threads)) * self._is_open
+        found = np.concatenate(in_pieces(some, len(pieces), 1, self.trial.threads))
+        return found.reshape(self._is_open.shape) * self._is_open
 
     def _ideal(self, n: int) -> np.ndarray:
         return np.interp(
@@ -108,23 +131,29 @@ class _Candidates:
         gained = hits @ self._discounts[:n] / self._ideal(n)
         return Quality(float(gained.mean()), float(np.mean(hits.sum(axis=1) / self._sizes)))
 
-    def improved(self) -> Settings:
+    def gain(self, own: Filter) -> float:
+        """The NDCG of all the candidates, which is steadier than that of a short list."""
+        return self.quality(self.pulls(own), _CANDIDATES).ndcg
+
+    def improved(self, settings: Settings) -> Settings:
         """The chance of a click is nearly even among weak pulls, and goes as a power of strong ones."""
-        at, used = self.settings.vector(), self._hits.any(axis=1)
+        at, used = settings.vector(), self._hits.any(axis=1)
         if not used.any():
-            return self.settings
+            return settings
+        own = self.trial.filter_at(settings)
+        self._pieces, self._inputs = self._pieces_under(own), (own.powers[0], own.tilt)
         is_free = Settings.of(np.ones(len(at)))._replace(tilt=float(self.trial.given.values.any()))
         if not self.trial.described:
             is_free = is_free._replace(likeness=0, cold_likeness=0, cold_vectors=0)
         free = np.flatnonzero(is_free.vector())
 
-        def logits(pulls: np.ndarray) -> np.ndarray:
-            pulls = pulls[used]
+        def logits(one: Settings) -> np.ndarray:
+            pulls = self.pulls(self.trial.filter_at(one))[used]
             return np.arcsinh(pulls / (2 * pulls.mean(axis=1, keepdims=True)))
 
-        base = logits(self.base)
+        base = logits(settings)
         moved = (Settings.of(at + _STEP * _PRIOR * (np.arange(len(at)) == k)) for k in free)
-        design = np.stack([base, *((logits(self.pulls(one)) - base) / _STEP for one in moved)], axis=1)
+        design = np.stack([base, *((logits(one) - base) / _STEP for one in moved)], axis=1)
         hits = self._hits[used] / self._ideal(N)[used, None]
         hits *= hits.sum() / np.sum(hits**2)  # They count for as much as their uneven weights are worth.
         at[free] += _PRIOR[free] * _mode(design, hits, self._is_open[used], (at / _PRIOR)[free])

@@ -28,11 +28,11 @@ def test_lists_stay_in_a_niche_however_many_there_are(rank):
     model = mc.fit(clicks(np.repeat(np.arange(1500), 5), np.concatenate(items)), rank)
     top = model.recommend(n=4)
     assert np.mean(top.cols // 10 == top.rows % 150) > 0.98
-    assert len(model._snapshot.recommender.filter.gains) == (rank or 256)
+    assert len(model._snapshot.recommender.filter.gains) <= (rank or 256)
 
 
 def test_chosen_settings_beat_the_defaults_and_their_quality_is_honest(tuned, monkeypatch):
-    monkeypatch.setattr(tuning.Trial, "best", lambda _: (Settings(), None))
+    monkeypatch.setattr(tuning.Trial, "best", lambda _: tuning.Choice(Settings()))
     assert ndcg(tuned.recommend(), TEST) > 1.02 * ndcg(mc.fit(TRAIN).recommend(), TEST)
     top = tuned.recommend(n=20)
     recall = mc.datasets.list_scores.list_scores(TEST, top.rows, top.cols, 20).recall

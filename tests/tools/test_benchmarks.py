@@ -9,7 +9,9 @@ import pytest
 
 pytest.importorskip("sklearn")
 
+from pymc_complete import Entries
 from tools import accuracy, benchmark, studies, timing, tune
+from tools.peers.record_holders import ease
 from tools.skewed import skewed
 from tools.speed import report
 from tools.speed.report import Figure, Row
@@ -114,6 +116,21 @@ def test_the_studies_of_features_wild_values_and_few_entries_run(capsys):
     shown = capsys.readouterr().out
     robust, plain = map(float, re.search(r"OS 8 \| 2% set to 99 (.*)", shown)[1].split("|")[1:3])
     assert robust < 0.1 < plain and "5 useful, 0 useless" in shown and "| 1 of 1 |" in shown
+
+
+@pytest.mark.slow
+def test_the_study_of_a_catalogue_runs(capsys):
+    assert studies.main(["catalogue", "--quick", "--no-peers", "--threads", "1"]) == 0
+    ours, popular = map(float, re.findall(r"3,000 x 400.*?\| (0\.\d+)", capsys.readouterr().out))
+    assert ours > 1.2 * popular
+
+
+@pytest.mark.parametrize("shape", [(30, 50), (50, 30)])
+def test_the_peer_ease_follows_its_equation(shape):
+    B = np.random.default_rng(0).random(shape) < 0.2
+    inverse = np.linalg.inv(B.T @ (1.0 * B) + 3 * np.eye(shape[1]))
+    scores = ease(Entries.from_matrix(np.where(B, 1, np.nan)), threads=1, ridge=3)()(np.arange(shape[0]))
+    np.testing.assert_allclose(scores[~B], (B @ -inverse / np.diag(inverse))[~B], atol=1e-5)
 
 
 @pytest.mark.slow
