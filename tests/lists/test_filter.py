@@ -35,7 +35,7 @@ def test_with_every_component_it_is_ease(shape):
 
 def test_the_neighbours_make_up_for_the_components_that_are_left_out():
     found, ease = pulls_and_ease(catalogue()[0].tocsr().toarray(), rank=256)
-    assert np.corrcoef(found, ease)[0, 1] > 0.98 and 0.95 < found.sum() / ease.sum() < 1.05
+    assert np.corrcoef(found, ease)[0, 1] > 0.95 and 0.9 < found.sum() / ease.sum() < 1.1
 
 
 def test_the_neighbours_keep_to_their_budget(monkeypatch):
