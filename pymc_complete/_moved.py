@@ -63,6 +63,8 @@ MOVED = {
     "files.rows": "files.layout.rows",
     "files.separators": "files.text.separators",
     "files.sheet_reader": "files.sheets.sheet_reader",
+    "files.sheet_reader:cap_memory": "files.apart:cap_memory",
+    "files.sheet_reader:send": "files.apart:send",
     "files.spreadsheets": "files.sheets.spreadsheets",
     "files.workbook": "files.sheets.workbook",
     "files.xlsx_editing": "files.sheets.xlsx_editing",

@@ -1,4 +1,4 @@
-"""Measure lists, features alone, weights, 0/1 values, times, wild values, and recovery from few entries."""
+"""Measure lists, features, weights, 0/1 values, times, wild values, thin data, and commands on files."""
 
 import argparse
 import sys
@@ -18,6 +18,7 @@ from tools import machine
 from tools.command import exit_status, known_names
 from tools.ratings import catalogue, likelihoods, lists, times
 from tools.scores import coverage, markdown
+from tools.speed import files
 from tools.timing import stopwatch
 
 Result = dict[str, Any]
@@ -115,6 +116,7 @@ STUDIES = {
     "lists": (lists.study, lists.COLUMNS, 2),
     "new-items": (lists.new_items, lists.COLUMNS, 2),
     "catalogue": (catalogue.study, catalogue.COLUMNS, 2),
+    "files": (files.study, files.COLUMNS, 2),
     "cold": (
         _cold,
         [

@@ -28,8 +28,8 @@ def fit_on_cluster(options: argparse.Namespace, settings: dict[str, Any]) -> mc.
     for flag in _LOCAL_FLAGS:
         if getattr(options, flag) not in (None, []):
             raise FileError(f"--{flag} does not go with --scheduler, which reads ratings from Parquet")
-    if options.clicks or any(feature_files(options)):
-        raise FileError("--clicks and feature files do not work on a cluster: leave out --scheduler")
+    if options.clicks or options.kind == "lists" or any(feature_files(options)):
+        raise FileError("--clicks, lists and feature files do not work on a cluster: leave out --scheduler")
     if options.time:
         raise FileError("--time does not work on a cluster: leave out --scheduler")
     if options.file == "-" or options.kind == "table":

@@ -10,7 +10,7 @@ from stat import S_ISREG
 
 import numpy as np
 
-from pymc_complete._utils.atomic import replacing
+from pymc_complete._utils.atomic import named_failures, replacing
 from pymc_complete._utils.console import check_writable
 from pymc_complete.files.errors import FileError
 from pymc_complete.files.writing import Frame, write_frame
@@ -60,10 +60,10 @@ def _is_device(name: str) -> bool:
 @contextmanager
 def writing(name: str) -> Iterator[Path | None]:
     """The path to write in place of `name`, or None for standard output."""
-    if name == "-":
-        yield None
-    elif _is_device(name):
-        yield Path(name)
+    if name == "-" or _is_device(name):
+        with named_failures("standard output" if name == "-" else name):
+            yield None if name == "-" else Path(name)
+            sys.stdout.flush()
     else:
         with replacing(name) as temporary:
             yield temporary

@@ -19,6 +19,7 @@ from pymc_complete.files.feature_file import read_features
 from pymc_complete.files.grid import Grid, ReadOptions
 from pymc_complete.files.layout.fields import holds_ratings
 from pymc_complete.files.layout.numbers import WORD, NumberReader
+from pymc_complete.files.lists import check_not_lists, read_lists
 from pymc_complete.files.ratings import Ratings, read_ratings, repeated_pair
 from pymc_complete.files.reading import open_grid
 from pymc_complete.files.table import Table, read_table
@@ -38,6 +39,8 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--header", action=argparse.BooleanOptionalAction, help="whether the columns have names")
     add("--skip", type=at_least(0), metavar="N", help="lines above the header, or above data with none")
+    meaning = "rows between the header and the data, such as units"
+    add("--subheaders", type=at_least(0), metavar="N", help=meaning)
     add(
         "--separator", type=_separator, metavar="TEXT", help="comma, semicolon, tab, space or the text itself"
     )
@@ -86,7 +89,12 @@ def add_field_flags(parser: argparse.ArgumentParser, with_value: bool) -> None:
 
 def add_data_flags(parser: argparse.ArgumentParser) -> None:
     """The flags of a command that takes ratings or a table."""
-    parser.add_argument("--as", dest="kind", choices=["ratings", "table"], help="what the file holds")
+    parser.add_argument(
+        "--as",
+        dest="kind",
+        choices=["ratings", "table", "lists"],
+        help="what the file holds; lists are clicks, as a user and their items, or a basket, on each line",
+    )
     parser.add_argument(
         "--clicks",
         action="store_true",
@@ -154,6 +162,7 @@ def read_data(options: argparse.Namespace) -> Entries | Table:
     stated = options.row, options.column, options.value, options.weight, options.time
     as_ratings = options.kind == "ratings" or any(stated)
     as_table = options.kind == "table" or options.keep or options.numeric
+    options.clicks |= options.kind == "lists"
     if options.clicks:
         return _read_clicks(options, bool(as_table))
     for flag in "weight", "time":
@@ -209,8 +218,13 @@ def _read_clicks(options: argparse.Namespace, as_table: bool) -> Entries:
     if as_table and any(stated):
         raise ValueError("--row, --column, --value and --weight are for a list, and not for a table")
     with open_file(options) as grid:
-        if as_table or (not any(stated) and not options.kind and is_table_of_clicks(grid)):
+        is_open = not (any(stated) or options.kind)
+        if as_table or (is_open and is_table_of_clicks(grid)):
             return _clicks_of_table(table_of(grid, options))
+        if options.kind == "lists":
+            return _clicks_of_lists(grid, options)
+        if is_open:
+            check_not_lists(grid)
         pairs, kept, counts, description = read_clicks(grid, *stated)
     say(description)
     rows, cols = pairs.rows, pairs.cols
@@ -223,6 +237,17 @@ def _read_clicks(options: argparse.Namespace, as_table: bool) -> Entries:
         duplicates="last" if counts is None else "mean",
         weights=None if counts is None else counts[kept],
     )
+
+
+def _clicks_of_lists(grid: Grid, options: argparse.Namespace) -> Entries:
+    if options.column or options.value or options.weight:
+        raise ValueError(
+            "--as lists takes every field for an item, so it has no --column, --value or --weight"
+        )
+    rows, cols, description = read_lists(grid, options.row)
+    say(description)
+    ones = np.ones(len(rows.codes))
+    return Entries.from_positions(rows.codes, cols.codes, ones, rows.cells, cols.cells, duplicates="last")
 
 
 def _clicks_of_table(table: Table) -> Entries:

@@ -6,6 +6,7 @@ that are never negative, the change of sign does for the distance. 0 and 1 are n
 """
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,16 +30,23 @@ def codes_by_column(table: np.ndarray) -> dict[int, np.ndarray]:
 
     A code of one column needs less to count in another.
     """
-    found = {}
-    for j, column in enumerate(table.T):
-        levels, counts = _levels(column)
+    return codes_among(lambda j: levels_of(table[:, j]), table.shape[1])
+
+
+def codes_among(
+    levels_in: Callable[[int], tuple[np.ndarray, np.ndarray]], width: int
+) -> dict[int, np.ndarray]:
+    """The same, given `levels_of` each column."""
+    found, ends = {}, np.full((width, 2), np.nan)
+    for j in range(width):
+        levels, counts = levels_in(j)
+        ends[j] = levels[[0, -1]] if len(levels) else np.nan
         if len(codes := levels[_are_codes(levels, counts)]):
             found[j] = codes
     if found:
         known = np.unique(np.concatenate(list(found.values())))
-        ends = np.array([np.fmin.reduce(table), np.fmax.reduce(table)])
-        for j in np.flatnonzero(np.isin(ends, known).any(axis=0)).tolist():
-            levels = _levels(table[:, j])[0]
+        for j in np.flatnonzero(np.isin(ends, known).any(axis=1)).tolist():
+            levels = levels_in(j)[0]
             if len(codes := _off_the_ends(levels, np.isin(levels, known))):
                 found[j] = np.union1d(found.get(j, codes), codes)
     return dict(sorted(found.items()))
@@ -48,7 +56,7 @@ def looks_like_code(value: float) -> bool:
     return any(_NINES.fullmatch(f"{value:.{digits}g}") for digits in (7, 15))
 
 
-def _levels(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def levels_of(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.unique(column[~np.isnan(column)], return_counts=True)
 
 

@@ -54,7 +54,11 @@ class ParquetFiles:
         self.paths = [file.location.path for file in self._files]
         self.n_lines = sum(file.n_lines for file in self._files)
         self._filled = [file for file in self._files if file.n_lines] or self._files[:1]
-        self.columns = [*self._filled[0].stored, *self._filled[0].keys]
+        stored, keys = self._filled[0].stored, self._filled[0].keys
+        # A folder at or above every source describes none of their lines, unless they need it.
+        above = [hive.keys_of(f"{file.location.source}/").items() for file in self._filled]
+        own = [name for name, text in keys.items() if not all((name, text) in one for one in above)]
+        self.columns = [*stored, *(own if len(stored) + len(own) >= 3 else keys)]
 
     def frame(self, entries: Sequence[str] | None = None) -> dd.DataFrame:
         """All the columns, or those of `entries`: row ids, column ids, values and any weights."""

@@ -17,6 +17,12 @@ class Uncalculated(str):
     """A formula whose value the file does not hold. It is not fitted, and not filled."""
 
 
+class Labelled(str):
+    """A number that its file shows as a text, as Stata and SPSS do."""
+
+    number: float
+
+
 def text_of(cell: Cell) -> str:
     """A cell as a text file would hold it. Workbooks store every number as a float: 7.0 is "7"."""
     if isinstance(cell, str):
@@ -62,21 +68,37 @@ class Column:
         codes, distinct = _code(texts)
         return cls(np.array(distinct, object), codes)
 
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
+    @staticmethod
+    def joined(parts: Sequence["Column"]) -> "Column":
+        return max(parts, key=lambda part: (type(part) is not Column, len(part.codes))).joined_with(parts)
+
+    def joined_with(self, parts: Sequence["Column"]) -> "Column":
+        """All the parts, of which this is one, held as this one is."""
         starts = np.cumsum([0] + [len(part.cells) for part in parts]).tolist()
         codes = [part.codes + start for part, start in zip(parts, starts, strict=False)]
-        return cls(np.concatenate([part.cells for part in parts]), np.concatenate(codes))
+        return Column(np.concatenate([part.cells for part in parts]), np.concatenate(codes))
 
     def __getitem__(self, row: int) -> Cell:
         return self.cells.item(self.codes[row])
 
-    def take(self, rows: np.ndarray) -> Self:
+    def take(self, rows: np.ndarray) -> "Column":
         """The column of those rows alone."""
-        codes = self.codes[rows]
-        used = np.zeros(len(self.cells), bool)
+        used, codes = self._used_by(rows, len(self.cells))
+        return Column(self.cells[used], codes)
+
+    def _used_by(self, rows: np.ndarray | slice, n_cells: int) -> tuple[np.ndarray, np.ndarray]:
+        """Which cells those rows have, and their codes among those."""
+        codes, used = self.codes[rows], np.zeros(n_cells, bool)
         used[codes] = True
-        return type(self)(self.cells[used], (np.cumsum(used, dtype=np.int32) - 1)[codes])
+        return used, (np.cumsum(used, dtype=np.int32) - 1)[codes]
+
+    def may_be_blank(self) -> np.ndarray | None:
+        """For each row, or None if none is."""
+        return np.ones(len(self.codes), bool)
+
+    def plain_numbers(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """What `NumberReader` would make of the cells with each mark, if all are plain and that is quick."""
+        return None
 
     def to_array(self) -> np.ndarray:
         return self.cells[self.codes]
@@ -86,7 +108,7 @@ class Column:
             return np.zeros(len(self.codes), bool)
         return np.array([isinstance(cell, Uncalculated) for cell in self.cells.tolist()], bool)[self.codes]
 
-    def as_ids(self) -> Self:
+    def as_ids(self) -> "Column":
         """The cells as distinct texts in sorted order, so that a blank one comes first."""
         if self.cells.dtype == object:
             cell_codes, distinct = _code(self.cells.tolist())
@@ -96,4 +118,4 @@ class Column:
         text_codes, texts = _code(map(trimmed, distinct))
         order = sorted(range(len(texts)), key=texts.__getitem__)
         places = np.argsort(order).astype(np.int32)
-        return type(self)(np.array(texts, object)[order], places[text_codes][cell_codes][self.codes])
+        return Column(np.array(texts, object)[order], places[text_codes][cell_codes].take(self.codes))

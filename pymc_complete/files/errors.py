@@ -42,6 +42,10 @@ def parsing(name: str, kind: str) -> Iterator[None]:
         raise FileError(f"{name} is damaged, or is not {kind}: {error}") from error
 
 
+def not_read(name: str, what: str) -> FileError:
+    return FileError(f"{name} is {what}, which is not read: save the table as CSV, xlsx or Parquet")
+
+
 def quoted(text: str) -> str:
     """A user's text, short and safe enough for a terminal."""
     return repr(text if len(text) <= 40 else text[:37] + "...")

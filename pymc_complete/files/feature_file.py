@@ -8,14 +8,15 @@ from pymc_complete.data.feature_coding import ends_in_years
 from pymc_complete.data.feature_table import FeatureTable, are_mostly_numbers
 from pymc_complete.data.ids import IdIndex
 from pymc_complete.files import limits
-from pymc_complete.files.cells import text_of, trimmed
+from pymc_complete.files.cells import Column, text_of, trimmed
 from pymc_complete.files.errors import FileError, counted, listed, quoted, warn
 from pymc_complete.files.grid import Body, Grid, Layout
+from pymc_complete.files.layout.calendars import calendar_times
 from pymc_complete.files.layout.gap_codes import column_readers
 from pymc_complete.files.layout.header import find_layout
 from pymc_complete.files.layout.inexact_ids import check_ids
 from pymc_complete.files.layout.measurements import Measurements
-from pymc_complete.files.layout.names import is_id_name, role_of
+from pymc_complete.files.layout.names import declared_type, is_id_name, role_of
 from pymc_complete.files.layout.numbers import WORD, Reading
 from pymc_complete.files.layout.rows import without_footer
 
@@ -45,10 +46,13 @@ def read_features(grid: Grid, axis: IdIndex) -> tuple[FeatureTable, str]:
         if _holds_numbers(layout.name(j), reading)
     }
     measurements = Measurements(grid, layout, body.lines, numeric, "remove the column")
-    columns = {j: _texts(reading) for j, reading in readings.items() if j not in numeric}
+    others = {j: reading for j, reading in readings.items() if j not in numeric}
+    dates = {j: found for j in others if (found := _seconds(grid, layout.label(j), others[j])) is not None}
+    columns = {j: _texts(layout.name(j), reading) for j, reading in others.items() if j not in dates}
     dated = [j for j, cells in columns.items() if ends_in_years(cells)]
-    kinds = {"numbers": list(numeric), "years": dated, "categories": [j for j in columns if j not in dated]}
-    columns |= dict(zip(numeric, measurements.values.T, strict=True))
+    kinds = {"numbers": list(numeric), "dates": list(dates), "years": dated}
+    kinds["categories"] = [j for j in columns if j not in dated]
+    columns |= dates | dict(zip(numeric, measurements.values.T, strict=True))
 
     names = tuple(layout.name(j) or str(j + 1) for j in readings)
     table = FeatureTable(IdIndex.named(axis.what, ids), names, [columns[j] for j in readings])
@@ -115,7 +119,7 @@ def _holds_numbers(name: str, reading: Reading) -> bool:
     """A column of ids or codes holds categories."""
     values = reading.with_any_mark()
     numbers = values[np.isfinite(values)]
-    is_code = is_id_name(name) and not (numbers % 1).any()
+    is_code = declared_type(name) in ("token", "token_seq") or (is_id_name(name) and not (numbers % 1).any())
     return not is_code and are_mostly_numbers(int(np.sum(~np.isnan(values))), int(np.sum(values == WORD)))
 
 
@@ -135,7 +139,23 @@ def _without_words(grid: Grid, layout: Layout, body: Body, j: int, reading: Read
     )
 
 
-def _texts(reading: Reading) -> np.ndarray:
-    cells = np.array([trimmed(cell) for cell in reading.column.cells.tolist()], object)
+def _seconds(grid: Grid, label: str, reading: Reading) -> np.ndarray | None:
+    """Since 1970, as dates are counted in Python too; or None unless all that are filled are dates."""
+    is_word, column = reading.point == WORD, reading.column
+    if np.isfinite(reading.point).any():
+        return None
+    levels = Column(column.cells[is_word], np.where(is_word, is_word.cumsum() - 1, -1)[column.codes])
+    try:
+        times = calendar_times(levels, reading.point[is_word])
+    except ValueError as error:
+        raise FileError(f"{grid.name}, {label}: {error}") from None
+    return None if times is None else (times.array - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+
+
+def _texts(name: str, reading: Reading) -> np.ndarray:
+    texts = [trimmed(cell) for cell in reading.column.cells.tolist()]
+    cells = np.array(
+        ["|".join(one.split()) for one in texts] if declared_type(name) == "token_seq" else texts, object
+    )
     cells[np.isnan(reading.point)] = None
     return cells[reading.column.codes]

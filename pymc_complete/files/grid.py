@@ -2,9 +2,10 @@
 
 import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from pymc_complete.files.source import Source
 
 HEAD_ROWS = 300
 HEAD_CELLS = 200_000
+_BATCH = 1 << 18  # cells
 _MOST_NAMES = 100  # columns in a whole list: more are given as runs
 
 
@@ -32,6 +34,7 @@ class ReadOptions:
     sheet: str | None = None
     missing: Sequence[str] = ()
     undetected: Sequence[str] = ()
+    subheaders: int | None = None  # rows between the header and the data
 
 
 class Row(NamedTuple):
@@ -114,6 +117,21 @@ class Edits:
         rows = np.flatnonzero(self.where.any(axis=1))
         return dict(zip(self.lines[rows].tolist(), rows.tolist(), strict=True))
 
+    def in_order(
+        self, spell: Callable[[np.ndarray], list[str]]
+    ) -> Iterator[tuple[int, list[tuple[int, str]]]]:
+        """Each line that changes, with its columns and their texts."""
+        for first in range(0, len(self.where), step := 1 + _BATCH // max(len(self.columns), 1)):
+            rows, places = np.nonzero(self.where[first : first + step])
+            cells = zip(
+                np.asarray(self.columns, int)[places].tolist(),
+                spell(self.values[first + rows, places]),
+                strict=True,
+            )
+            changed, counts = np.unique(rows, return_counts=True)
+            for line, count in zip(self.lines[first + changed].tolist(), counts.tolist(), strict=True):
+                yield line, list(islice(cells, count))
+
     def in_row(self, row: int) -> list[tuple[int, Cell]]:
         changed = np.flatnonzero(self.where[row])
         values = self.values[row, changed].tolist()
@@ -139,8 +157,15 @@ class Grid(ABC):
         self.numbers = NumberReader(options.missing, options.undetected)
 
     @abstractmethod
-    def read(self, layout: Layout, columns: Sequence[int], numeric: int | None = None) -> Body:
-        """Read `columns`. The column `numeric` need not keep the spelling of its numbers."""
+    def read(self, layout: Layout, columns: Sequence[int]) -> Body: ...
+
+    def rows(self) -> Iterator[Row]:
+        """All that are not empty, from the head's first, whatever their widths."""
+        layout = self.layout or Layout(len(self.head[0].cells), self.head[0].line)
+        body = self.read(layout, range(layout.width))
+        return map(
+            Row, body.lines.tolist(), zip(*(one.to_array().tolist() for one in body.columns), strict=True)
+        )
 
     def as_table(self) -> "Grid":
         """The grid that has one cell for each cell of the matrix."""

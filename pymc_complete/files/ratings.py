@@ -57,7 +57,7 @@ def read_ratings(
     stated = {"row": row, "column": column, "value": value} | _named(weight=weight, time=time)
     fields, weights, times = find_fields(grid, layout, stated), None, None
     with grid.collecting_problems():
-        body, footer = _read_fields(grid, layout, fields, fields[2])
+        body, footer = _read_fields(grid, layout, fields)
         reading = column_readers(grid, layout)[fields[2]].read(body.columns[2], any_unit=bool(value))
         remedy = "--value to choose another column"
         # Without the codes of --missing: 0 or 99 may be a gap among the values, but is a weight like any.
@@ -103,7 +103,7 @@ def read_ratings(
         lines,
         names,
         description,
-        measurements.values[known, 0],
+        measurements.values[slice(None) if known.all() else known, 0],
         layout,
         weights,
         times=times,
@@ -165,11 +165,9 @@ def read_pairs(
     )
 
 
-def _read_fields(
-    grid: Grid, layout: Layout, fields: list[int], numeric: int | None = None
-) -> tuple[Body, str]:
+def _read_fields(grid: Grid, layout: Layout, fields: list[int]) -> tuple[Body, str]:
     """The rows above any footer, and a word on the footer."""
-    body = grid.read(layout, fields, numeric)
+    body = grid.read(layout, fields)
     return without_footer(
         grid, layout, body, max(fields) + 1, lambda row: all(trimmed(ids[row]) for ids in body.columns[:2])
     )

@@ -16,15 +16,38 @@ from pathlib import PurePath
 from typing import IO, Any
 
 from pymc_complete.files import limits
-from pymc_complete.files.errors import FileError, listed, parsing, quoted
+from pymc_complete.files.errors import FileError, listed, not_read, parsing, quoted
 
 _PACKERS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh\d1AY&SY", bz2.open),
     "xz": (rb"\xfd7zXZ", lzma.open),
 }
-_SIGNATURES = {b"\xd0\xcf\x11\xe0": "xls", b"PAR1\x15": "parquet", b"\x93NUMPY": "npy"}
-_ZIPPED = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
+_SIGNATURES = {
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1\x15",
+    "npy": rb"\x93NUMPY",
+    "stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
+    "spss": rb"\$FL[23]@\(#\)",
+}
+_NOT_READ = {
+    "PDF": rb"%PDF-",
+    "an image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00",
+    "HDF5, or netCDF or MATLAB within it": rb"\x89HDF",
+    "netCDF": rb"CDF[\x01\x02\x05]",
+    "a MATLAB file": rb"MATLAB \d\.\d MAT",
+    "Feather, or Arrow's own format": rb"ARROW1\x00|FEA1\x00",
+    "ORC": rb"ORC[\x00-\x1f]",
+    "Avro": rb"Obj\x01",
+    "an SQLite database": rb"SQLite format 3",
+    "a SAS data set": rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}",
+    "an SPSS portable file": rb"(?s).{0,60}SPSS PORT FILE",
+    "an R data file": rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]",
+    "a pickle": rb"\x80[\x02-\x05]",
+    "a zstd, lz4, 7z or rar archive": rb"\x28\xb5\x2f\xfd|\x04\x22\x4d\x18|7z\xbc\xaf|Rar!\x1a",
+    "a tar archive": rb"(?s).{257}ustar[\x00 ]",
+}
+_ZIPPED = {"xlsx": r"xl/workbook[^/]*\.xml", "xlsb": r"xl/workbook[^/]*\.bin", "ods": r"content\.xml"}
 _IN_MEMORY = 64 * 2**20
 
 
@@ -32,7 +55,7 @@ _IN_MEMORY = 64 * 2**20
 class Source:
     name: str
     stream: IO[bytes]
-    format: str  # "text", "xlsx", "xlsb", "xls", "ods", "parquet", "npy" or "npz"
+    format: str  # "text", "npz", or a key of _SIGNATURES or _ZIPPED
     packing: str | None
 
     def rewound(self) -> IO[bytes]:
@@ -82,11 +105,14 @@ def open_source(path: str) -> Iterator[Source]:
 
 def _format_of(name: str, stream: IO[bytes]) -> str:
     stream.seek(0)
-    start = stream.read(16)
+    start = stream.read(300)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _format_of_zip(name, stream)
     formats = [format for format, (pattern, _) in _PACKERS.items() if re.match(pattern, start)]
-    formats += [format for signature, format in _SIGNATURES.items() if start.startswith(signature)]
+    formats += [format for format, pattern in _SIGNATURES.items() if re.match(pattern, start)]
+    for what, pattern in _NOT_READ.items():
+        if not formats and re.match(pattern, start):
+            raise not_read(name, what)
     return formats[0] if formats else "text"
 
 
@@ -94,9 +120,12 @@ def _format_of_zip(name: str, stream: IO[bytes]) -> str:
     with parsing(name, "a zip archive"), zipfile.ZipFile(stream) as archive:
         names, unpacked = archive.namelist(), sum(member.file_size for member in archive.infolist())
     limits.check_unpacked(name, unpacked, stream.seek(0, os.SEEK_END))
-    for member, format in _ZIPPED.items():
-        if member in names:
+    parts = [member.replace("\\", "/").lower() for member in names]
+    for format, pattern in _ZIPPED.items():
+        if any(re.fullmatch(pattern, part) for part in parts):
             return format
+    if "[content_types].xml" in parts:
+        raise not_read(name, "a document that is no workbook")
     return "npz" if names and all(member.endswith(".npy") for member in names) else "zip"
 
 

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
+from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
@@ -27,9 +28,10 @@ SHEET_SUFFIXES, MATRIX_SUFFIXES = (".xlsx", ".ods"), (".npy", ".npz", ".mtx")
 _NEEDS = {
     ".xlsx": ("openpyxl", "spreadsheet"),
     ".ods": ("odswriter", "spreadsheet"),
-    ".parquet": ("pyarrow", "parquet"),
 }
-_NOT_WRITTEN = re.compile(r"\.(xls[bm]?|jsonl?|html|xml|pdf|zip|bz2|xz|zst|feather|h5|mat|pkl)")
+_NOT_WRITTEN = re.compile(
+    r"\.(xls[bm]?|jsonl?|ndjson|arff|dta|z?sav|html|xml|pdf|zip|bz2|xz|zst|feather|h5|mat|pkl)"
+)
 _UTF8 = Encoding("utf-8")
 
 
@@ -142,25 +144,26 @@ def _write_delimited(frame: Frame, path: Path | None, separator: str) -> None:
         top = [[number_text(cell, frame.decimal) for cell in row] for row in frame.top]
         formula = write(top, set(chain(*top)))
         for block in frame.blocks():
-            texts = [_texts(part, frame.decimal) for part in block]
+            texts = [texts_of(part, frame.decimal) for part in block]
             labels = (cells for part, cells in zip(block, texts, strict=True) if part.dtype.kind in "OU")
             found = write(zip(*texts, strict=True), set(chain(*labels)))
             formula = formula or found
     warn_of_formula(formula)
 
 
-def _texts(cells: np.ndarray, decimal: str) -> list[str]:
+def texts_of(cells: np.ndarray, decimal: str) -> list[str]:
+    """`number_text` of each."""
     if cells.dtype == np.float32:  # by way of their own shortest digits
         cells = cells.astype(str).astype(float)
-    if cells.dtype.kind == "f":  # each distinct number once
-        distinct, codes = np.unique(cells, return_inverse=True)
-        return np.array([number_text(cell, decimal) for cell in distinct.tolist()], object)[codes].tolist()
+    if cells.dtype == np.float64:
+        lines = "\n".join([*map(repr, cells.tolist()), ""])
+        return lines.replace(".0\n", "\n").replace("nan", "").replace(".", decimal).split("\n")[:-1]
     return [cell if type(cell) is str else number_text(cell, decimal) for cell in cells.tolist()]
 
 
 def _write_parquet(frame: Frame, path: Path) -> None:
-    parquet = require("pyarrow.parquet", "parquet", "writing Parquet")
     import pyarrow as pa
+    from pyarrow import parquet
 
     def typed(cells: np.ndarray) -> Any:
         if cells.dtype == object and len(set(map(type, cells)) - {type(None)}) > 1:
@@ -191,5 +194,9 @@ def _write_matrix(frame: Frame, path: Path, name: str) -> None:
             import scipy.io
 
             scipy.io.mmwrite(file, matrix, symmetry="general")
+        elif suffix == ".npz":
+            np.savez_compressed(file, matrix)
         else:
-            (np.save if suffix == ".npy" else np.savez_compressed)(file, matrix)
+            # Given a real file, NumPy writes to it by itself, and does not say why that fails.
+            plain: Any = SimpleNamespace(write=file.write)
+            np.save(plain, matrix)

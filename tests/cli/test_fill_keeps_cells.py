@@ -96,6 +96,7 @@ def test_short_and_long_files_agree(run, monkeypatch, tmp_path, seed):
     short = run(*arguments)
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 100)
     monkeypatch.setattr(delimited, "_SMALLEST_BLOCK", 1)
+    monkeypatch.setattr(delimited, "_SMALLEST_FILE", 0)
     assert run(*arguments) == short
     assert short.rows[6] == short.rows[-1] == [""] * 6
 

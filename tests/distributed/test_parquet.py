@@ -13,6 +13,7 @@ from pyarrow.parquet import write_table
 
 import pymc_complete as mc
 from pymc_complete.distributed import fit, parquet
+from pymc_complete.distributed.parquet import ParquetFiles
 from pymc_complete.distributed.source import open_entries
 from tests.support import refuse_warnings
 
@@ -180,3 +181,11 @@ def test_a_url_is_read_and_a_worker_that_cannot_see_it_says_so(client, monkeypat
 def test_a_missing_back_end_is_named(no_back_ends, url, error, message):
     with pytest.raises(error, match=message):
         fit(url, client=8786)
+
+
+def test_a_key_above_the_source_adds_no_column(tmp_path):
+    for item in 1, 2:
+        (folder := tmp_path / "run=3" / "data" / f"item={item}").mkdir(parents=True)
+        pd.DataFrame({"p": [0, 1], "z": [1.0, 2.0]}).to_parquet(folder / "x.parquet")
+    for paths in [folder.parent], list(folder.parent.iterdir()):
+        assert ParquetFiles(paths).columns == ["p", "z", "item"]

@@ -136,7 +136,7 @@ def read_both_ways(read, file, options):
     if is_text and "the limit is" not in str(essence(outcome)):
         size = max(60, Path(file).stat().st_size // 5)
         with (
-            mock.patch.multiple(delimited, BLOCK_CHARACTERS=size, _SMALLEST_BLOCK=1),
+            mock.patch.multiple(delimited, BLOCK_CHARACTERS=size, _SMALLEST_BLOCK=1, _SMALLEST_FILE=0),
             warnings.catch_warnings(action="ignore"),
         ):
             assert essence(outcome_of(read, file, options)[0]) == essence(outcome)

@@ -91,10 +91,7 @@ def test_a_file_cut_short_is_refused(tmp_path, kind):
 
 
 def test_a_missing_library_says_how_to_install_it(tmp_path, monkeypatch):
-    for module in ("pyarrow", "pyarrow.parquet", "openpyxl"):
-        monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert len(table_in(saved(tmp_path, WHOLE["xlsx"])).values) == len(PLANT_VALUES)
-    with pytest.raises(FileError, match=r"pip install pyarrow$"):
-        table_in(saved(tmp_path, WHOLE["parquet"]))
     with pytest.raises(FileError, match=r"pip install openpyxl$"):
         check_format("out.xlsx")

@@ -136,8 +136,9 @@ def test_the_block_parser_agrees_with_the_csv_module(tmp_path, monkeypatch, seed
     )
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 100)
     monkeypatch.setattr(delimited, "_SMALLEST_BLOCK", 2)
+    monkeypatch.setattr(delimited, "_SMALLEST_FILE", 0)
     assert triples_in(file) == triples
-    assert any(parsed)
+    assert any(one is not None for one in parsed)
 
 
 def test_a_word_deep_in_a_large_file_is_named_by_its_line(tmp_path):

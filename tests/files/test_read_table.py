@@ -213,7 +213,7 @@ def test_a_header_with_no_corner_as_r_writes_it(tmp_path):
         ("x y z\n1 2 3\n4 5\n6 7 8\n9 1 2\n", "line 3: .*Write NA"),
         ("x\n1\n2\n", "one column"),
         ("<!DOCTYPE html><html>", "web page"),
-        (bytes(range(32)) * 10, "neither text nor"),
+        (bytes(range(32)) * 10, "in a binary format"),
         ("é,x,y\né,1,2\né".encode() + b"\xff,3,4\n", "line 3: .*--encoding"),
     ],
 )

@@ -32,7 +32,7 @@ class ArrayGrid(Grid):
         firsts = [_cells(array[: head_length(len(arrays))]).tolist() for array in arrays]
         self.head = [Row(line, cells) for line, cells in enumerate(zip(*firsts, strict=True), 1)]
 
-    def read(self, layout: Layout, columns: Sequence[int], numeric: int | None = None) -> Body:
+    def read(self, layout: Layout, columns: Sequence[int]) -> Body:
         lines = np.arange(1, len(self._arrays[0]) + 1)
         return Body(lines, [Column.of(_cells(self._arrays[j])) for j in columns])
 

@@ -29,8 +29,14 @@ def column_of(array: Any) -> Column:
         array = array.dictionary_decode()
     if getattr(array.type, "unit", None) == "ns":  # finer than Python's dates
         array = array.cast(pa.string())
+    if pa.types.is_decimal(array.type) and array.type.bit_width < 128:  # Arrow cannot code these.
+        array = array.cast(pa.decimal128(array.type.precision, array.type.scale))
     coded = array.dictionary_encode(null_encoding="encode")
-    return Column(Column.of(coded.dictionary.to_pylist()).cells, coded.indices.to_numpy())
+    try:
+        cells = coded.dictionary.to_pylist()
+    except (OverflowError, ValueError):  # Python's dates end at the year 9999.
+        cells = coded.dictionary.cast(pa.string()).to_pylist()
+    return Column(Column.of(cells).cells, coded.indices.to_numpy())
 
 
 def with_cells(array: Any, rows: np.ndarray, cells: np.ndarray, decimal: str) -> Any:

@@ -1,5 +1,6 @@
 """Parquet, by pyarrow."""
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from pymc_complete.data.arrow_types import with_pandas_type
 from pymc_complete.files import limits
 from pymc_complete.files.binary.arrow_columns import column_of, holds_numbers, with_cells
 from pymc_complete.files.cells import Column, trimmed
-from pymc_complete.files.errors import parsing, require
+from pymc_complete.files.errors import parsing
 from pymc_complete.files.grid import Body, Edits, Grid, Layout, ReadOptions, Row, head_length
 from pymc_complete.files.source import Source
 
@@ -30,10 +31,11 @@ class ParquetGrid(Grid):
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
         super().__init__(source, options)
-        self._parquet = require("pyarrow.parquet", "parquet", "reading Parquet")
-        self.facts = ["Parquet"]
+        from pyarrow import parquet
+
+        self._parquet, self.facts = parquet, ["Parquet"]
         with parsing(self.name, "a Parquet file"):
-            self._file = self._parquet.ParquetFile(source.rewound())
+            self._file = self._opened()
             metadata = self._file.metadata
             limits.check_count(self.name, metadata.num_rows, limits.MAX_RATINGS, "rows")
             groups = map(metadata.row_group, range(metadata.num_row_groups))
@@ -54,11 +56,14 @@ class ParquetGrid(Grid):
             j for j, field in enumerate(schema) if field.name not in index and holds_numbers(field.type)
         }
 
+    def _opened(self, **options: Any) -> Any:
+        return self._parquet.ParquetFile(self.source.rewound(), page_checksum_verification=True, **options)
+
     def _widen_old_times(self) -> None:
         """pyarrow reads the times of Spark and Hive in nanoseconds, where 9999-12-31 wraps around to 1816."""
         if not self._old_times:
             return
-        wide = self._parquet.ParquetFile(self.source.rewound(), coerce_int96_timestamp_unit="us")
+        wide = self._opened(coerce_int96_timestamp_unit="us")
         for batch in wide.iter_batches(columns=self._old_times):
             times = [array for array in batch.columns if getattr(array.type, "unit", None) == "us"]
             if any(
@@ -72,7 +77,7 @@ class ParquetGrid(Grid):
         limits.check_count(self.name, cells, limits.MAX_TABLE_CELLS, "cells")
         return self
 
-    def read(self, layout: Layout, columns: Sequence[int], numeric: int | None = None) -> Body:
+    def read(self, layout: Layout, columns: Sequence[int]) -> Body:
         names = self._file.schema_arrow.names
         stored = [j for j in columns if j < len(names)]
         with parsing(self.name, "a Parquet file"):
@@ -91,32 +96,41 @@ class ParquetGrid(Grid):
         return suffix == ".parquet"
 
     def write_edited(self, path: Path | None, layout: Layout, edits: Edits) -> None:
-        table, retyped = self._file.read(), set()
+        import pyarrow as pa
+
+        with parsing(self.name, "a Parquet file"):
+            table, retyped = self._file.read(), set()
+        fields, columns = list(table.schema), table.columns
         for k, j in enumerate(edits.columns):
             where = edits.where[:, k]
             if not where.any():
                 continue
-            if j == table.num_columns:
+            if j == len(columns):
                 raise self.error(edits.lines[where][0], "an index cannot be changed", layout.label(j))
-            field, old = table.field(j), table.column(j).combine_chunks()
+            field, old = fields[j], columns[j].combine_chunks()
             new = with_cells(old, edits.lines[where] - 1, edits.values[where, k], edits.decimal)
             if new.type != field.type and new.type == "float64":
                 retyped.add(field.name)
             field = field.with_type(new.type).with_nullable(field.nullable or new.null_count > 0)
-            table = table.set_column(j, field, new)
+            fields[j], columns[j] = field, new
         metadata = (table.schema.metadata or {}) | (self._file.metadata.metadata or {})
         metadata.pop(b"ARROW:schema", None)  # which is written afresh
-        table = table.replace_schema_metadata(_with_floats(metadata, retyped) or None)
-        self._parquet.write_table(table, path, **self._storage())
+        table = pa.Table.from_arrays(
+            columns, schema=pa.schema(fields, _with_floats(metadata, retyped) or None)
+        )
+        self._parquet.write_table(table, path, **self._storage(table))
 
-    def _storage(self) -> dict[str, Any]:
+    def _storage(self, table: Any) -> dict[str, Any]:
         """The options that write a file as this one was written."""
         metadata = self._file.metadata
         groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
         chunks = map(groups[0].column, range(metadata.num_columns))
-        codecs = {one.path_in_schema: _CODECS.get(one.compression, one.compression) for one in chunks}
+        codecs = [_CODECS.get(one.compression, one.compression) for one in chunks]
+        if len(set(codecs)) > 1:  # The inner parts of a list may go by other names than they had.
+            self._parquet.write_table(table.schema.empty_table(), empty := io.BytesIO())
+            paths = [one.path for one in self._parquet.ParquetFile(empty).schema]
         return {
-            "compression": codecs if len(set(codecs.values())) > 1 else next(iter(codecs.values())),
+            "compression": dict(zip(paths, codecs, strict=True)) if len(set(codecs)) > 1 else codecs[0],
             "row_group_size": max(group.num_rows for group in groups),
             "use_deprecated_int96_timestamps": bool(self._old_times),
         }

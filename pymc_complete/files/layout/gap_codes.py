@@ -1,16 +1,16 @@
 """Numbers that stand for a gap: those that the user names for a column, and those that look the part."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from pymc_complete.data.gap_codes import codes_by_column, looks_like_code
+from pymc_complete.data.gap_codes import codes_among, levels_of, looks_like_code
 from pymc_complete.files.cells import text_of
 from pymc_complete.files.errors import FileError, warn
 from pymc_complete.files.grid import Grid, Layout
 from pymc_complete.files.layout.names import find_columns
-from pymc_complete.files.layout.numbers import NumberReader
+from pymc_complete.files.layout.numbers import NumberReader, Reading
 
 _MOST_WARNINGS = 8
 
@@ -32,10 +32,21 @@ def column_readers(grid: Grid, layout: Layout, quiet: bool = False) -> list[Numb
     return readers
 
 
-def warn_of_codes(grid: Grid, layout: Layout, columns: Sequence[int], values: np.ndarray) -> None:
+def warn_of_codes(
+    grid: Grid, layout: Layout, readings: Mapping[int, Reading], decimal: str, values: np.ndarray
+) -> None:
     """Warn of each value like 99 or -200 that recurs, apart from all others in its columns."""
-    places, counts = defaultdict(list), Counter[float]()
-    for k, codes in sorted((codes_by_column(values) | _constant_codes(values)).items()):
+    columns, places, counts = list(readings), defaultdict(list), Counter[float]()
+    constant: dict[int, np.ndarray] = {}
+
+    def levels(k: int) -> tuple[np.ndarray, np.ndarray]:
+        found = _levels(readings[columns[k]], decimal, values[:, k])
+        # A 99 or a -9 throughout may well be meant.
+        if len(found[0]) == 1 and abs(found[0][0]) > 100 and looks_like_code(found[0][0]):
+            constant[k] = found[0]
+        return found
+
+    for k, codes in sorted((codes_among(levels, len(columns)) | constant).items()):
         for code in codes.tolist():
             places[code].append(k)
             counts[code] += int(np.count_nonzero(values[:, k] == code))
@@ -56,8 +67,12 @@ def warn_of_codes(grid: Grid, layout: Layout, columns: Sequence[int], values: np
         )
 
 
-def _constant_codes(values: np.ndarray) -> dict[int, np.ndarray]:
-    """The columns that hold nothing but a number like -9999. A 99 or a -9 throughout may well be meant."""
-    lows, highs = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    constant = np.flatnonzero((lows == highs) & (np.abs(lows) > 100)).tolist()
-    return {k: lows[k : k + 1] for k in constant if looks_like_code(lows[k])}
+def _levels(reading: Reading, decimal: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A column's distinct values and their counts: from its cells, where those are few."""
+    cells = reading.point if decimal == "." else reading.comma
+    if reading.sides is not None or 4 * len(cells) > len(values):
+        return levels_of(values)
+    counts = np.bincount(reading.column.codes, minlength=len(cells))
+    is_used = (counts > 0) & ~np.isnan(cells)
+    levels, places = np.unique(cells[is_used], return_inverse=True)
+    return levels, np.bincount(places, counts[is_used]).astype(np.int64)

@@ -1,7 +1,9 @@
 """Tell the title and the header from the data."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Container, Sequence
+from itertools import takewhile
 from math import isfinite
 
 import numpy as np
@@ -9,11 +11,12 @@ import numpy as np
 from pymc_complete.files.cells import trimmed
 from pymc_complete.files.errors import FileError, quoted, warn
 from pymc_complete.files.grid import Grid, Layout, Row
-from pymc_complete.files.layout.names import is_id_name, role_of
+from pymc_complete.files.layout.names import is_date_name, is_id_name, role_of
 from pymc_complete.files.layout.numbers import WORD
 from pymc_complete.files.text.records import SPACES, is_comment
 
-_LONGEST_TITLE = 60  # rows
+_LONGEST_TITLE, _MOST_SUBHEADERS = 60, 6  # rows
+_DATE = re.compile(r"(\d{1,4}([-/.])\d\d?\2\d{1,4}|\d{4}[-/]\d\d)(T|\b).*")
 
 
 def find_layout(grid: Grid, kind: str, known_ids: Container[str] = ()) -> Layout:
@@ -93,23 +96,27 @@ class _Head:
 
     def layout(self) -> Layout:
         options = self.grid.options
-        first, header = 0, None
+        first, header, says_header = 0, None, True if options.subheaders else options.header
         if options.skip is None:
             while first < len(self.rows) - 1 and self._is_title(first):
                 first += 1
             if options.header is not False:
                 header = self._header_of_words()
                 header = self._header_of_numbers(first if header is None else header) or header
-        if header is None and (self._is_header(first) if options.header is None else options.header):
+        if header is None and (self._is_header(first) if says_header is None else says_header):
             header = first
         if header is None:
             return Layout(self.width, self.rows[first].line, above=self.rows[:first])
         if options.header is None and self._may_be_data(header):
             raise self._ambiguous(header, int(np.argmax(self.is_limit[header] & self.numeric)))
 
-        start = header + 1 + self._is_units(header + 1)
+        start = header + 1 + (options.subheaders or 0)
+        while options.subheaders is None and start <= header + _MOST_SUBHEADERS and self._is_subheader(start):
+            start += 1
         while start < len(self.rows) and is_comment(self.rows[start].cells) and self._is_title(start):
             start += 1
+        if start >= len(self.rows) and options.subheaders:
+            raise FileError(f"{self.grid.name} has no data after --subheaders {options.subheaders}")
         if start == len(self.rows):
             raise FileError(f"{self.grid.name} has a header and no data. If that is data, give --no-header")
         if options.skip is None and self._has_years_for_names(start):
@@ -131,13 +138,40 @@ class _Head:
             return True
         if is_comment(row.cells) and any(map(_names_fields, self.texts[i + 1 : i + 2])):
             return True
+        if self._is_prose(i) or self._is_short_note(i):
+            return True
         opening = next(filter(None, texts), "")
         if self.grid.numbers.guess(opening) != WORD or opening in self.known_ids or self.is_limit[i, 0]:
             return False
-        set_apart = self.rows[i + 1].line > row.line + 1 if i + 1 < len(self.rows) else False
+        set_apart = i + 1 < len(self.rows) and self._follows_gap(i + 1)
         if len(texts) != self.width:
             return len(texts) == 1 or (set_apart and self.n_words[i] + 1 >= self.n_numbers[i])
         return self.n_filled[i] == 1 < self.n_used and (set_apart or " " in opening or self.kind != "table")
+
+    def _follows_gap(self, i: int) -> bool:
+        """Whether an empty row stands above. In a text file, a field may span lines."""
+        above = self.rows[i - 1]
+        inner = sum(len(f"{cell}.".splitlines()) - 1 for cell in above.cells) if self.grid.separator else 0
+        return self.rows[i].line > above.line + inner + 1
+
+    def _is_prose(self, i: int) -> bool:
+        """Whether a comment's words are no names: it, or one after it, has more or fewer than the columns."""
+        if self.grid.separator != SPACES or not is_comment(self.rows[i].cells):
+            return False
+        if len(self.texts[i]) > self.width:
+            return True
+        later = takewhile(lambda k: is_comment(self.rows[k].cells), range(i + 1, len(self.rows)))
+        is_named = any(role_of(text) or is_date_name(text) for text in self.texts[i])
+        return not is_named and any(
+            len(self.texts[k]) != self.width and any(map(str.isalpha, "".join(self.texts[k]))) for k in later
+        )
+
+    def _is_short_note(self, i: int) -> bool:
+        """Whether a line starts as data does, but has words and too few fields, as coordinates may."""
+        texts = self.texts[i]
+        if self.grid.separator != SPACES or len(texts) >= self.width - 1:
+            return False
+        return bool(isfinite(self.values[i, 0]) and self.n_words[i])
 
     def _has_words_for_names(self, i: int) -> bool:
         if any(text in self.known_ids for text in self.texts[i]):
@@ -163,10 +197,12 @@ class _Head:
             texts, filled = self.texts[i], self.n_filled[i]
             if self._has_limits_for_words(i) and any(full for full, *_ in candidates.values()):
                 break
+            if self._is_prose(i) or self._is_short_note(i):
+                continue
             if self._has_words_for_names(i) and 2 * filled > self.n_used - 1 and filled > 1:
                 corner = len(texts) == self.width - 1 or not "".join(texts[: self.left + 1])
                 full = len(texts) >= self.width - 1 and filled + corner >= self.n_used
-                after_gap = i > 0 and row.line > self.rows[i - 1].line + 1
+                after_gap = i > 0 and self._follows_gap(i)
                 candidates[i] = (
                     full,
                     not is_comment(row.cells),
@@ -262,11 +298,28 @@ class _Head:
             raise self._ambiguous(i, int(np.argmax(self.numeric & (self.values[i] == WORD))))
         return False
 
-    def _is_units(self, i: int) -> bool:
-        """Whether the row under a table's header gives units: words over numbers, and no label."""
-        if self.kind != "table" or i + 1 >= len(self.rows) or self.n_numbers[i]:
+    def _is_subheader(self, i: int) -> bool:
+        """Whether a row under a table's header is unlike its columns, as units, questions and codes are.
+
+        It has words over their numbers, or a word over their dates.
+        """
+        if self.kind != "table" or i + 1 >= len(self.rows) or self._has_limits_for_words(i):
             return False
-        return bool(1 < self.n_words[i] == self.n_filled[i]) and not self._has_limits_for_words(i)
+        label, *labels = (texts[self.left] if self.left < len(texts) else "" for texts in self.texts[i:])
+        is_word = any(map(str.isalpha, label)) and not any(map(str.isdigit, label))
+        if (
+            is_word
+            and not self.grid.numbers.is_gap(label)
+            and np.mean([bool(_DATE.fullmatch(one)) for one in labels]) > 0.8
+        ):
+            return True
+        if self.n_numbers[i] or self.n_words[i] < 2:
+            return False
+        # Beside a label, words that are all alike or that come again are more likely spellings of a gap.
+        columns = np.flatnonzero(self.numeric & (self.values[i] == WORD)).tolist()
+        words = {self.texts[i][j] for j in columns}
+        comes_again = any(not words.isdisjoint(texts) for texts in self.texts[i + 1 :])
+        return bool(self.n_words[i] == self.n_filled[i] or (len(words) > 1 and not comes_again))
 
     def _lacks_corner(self, header: int) -> bool:
         """Whether the header has no field above the row labels, as R's write.table leaves it."""

@@ -11,7 +11,7 @@ from pymc_complete.files.errors import FileError, quoted
 from pymc_complete.files.grid import Grid, Layout
 from pymc_complete.files.layout.censored import ABOVE, BELOW
 from pymc_complete.files.layout.gap_codes import warn_of_codes
-from pymc_complete.files.layout.notations import without_flag
+from pymc_complete.files.layout.notations import gap_without_flag
 from pymc_complete.files.layout.numbers import WORD, Reading
 
 _MARKS = {".": "point", ",": "comma"}
@@ -40,15 +40,16 @@ class Measurements:
         self._grid, self._layout, self._lines = grid, layout, lines
         self._readings = {**readings, **(beside or {})}
         self.decimal = grid.options.decimal or self._find_decimal()
-        columns = [reading.with_mark(self.decimal) for reading in readings.values()]
-        self.values = np.column_stack(columns) if columns else np.empty((len(lines), 0))
+        self.values = np.empty((len(lines), len(readings)))
+        for column, reading in zip(self.values.T, readings.values(), strict=True):
+            column[:] = reading.with_mark(self.decimal)
         words = self.values == WORD
         self.below, self.above = (self._take_limits(list(readings.values()), side) for side in (BELOW, ABOVE))
         if words.any():
             self._report_words(list(readings), words, remedy)
             self.values[words] = np.nan
         elif not grid.has_problems:
-            warn_of_codes(grid, layout, list(readings), self.values)
+            warn_of_codes(grid, layout, readings, self.decimal, self.values)
 
     def _take_limits(self, readings: list[Reading], side: int) -> np.ndarray | None:
         if not any(one.sides is not None and side in one.sides for one in readings):
@@ -77,15 +78,15 @@ class Measurements:
         votes, grouped = dict.fromkeys(_MARKS, 0), False
         unsure: dict[str, tuple[int, int]] = {}  # the first such cell with each mark
         for j, reading in self._readings.items():
-            point, comma, cells = reading.point, reading.comma, reading.column.cells
-            if cells.dtype != object:
-                votes["."] += self._grid.separator is not None  # parsed as floats, for their points
+            point, comma = reading.point, reading.comma
+            if not reading.is_plain and reading.column.cells.dtype != object:
                 continue
             only_point, only_comma = (comma == WORD) & (point != WORD), (point == WORD) & (comma != WORD)
             votes["."] += int(only_point.sum())
             votes[","] += int(only_comma.sum())
             large = (only_point & (np.abs(point) >= 1000)) | (only_comma & (np.abs(comma) >= 1000))
-            grouped = grouped or any(cell.count(".") + cell.count(",") > 1 for cell in cells[large])
+            cells = () if reading.is_plain else reading.column.cells[large]
+            grouped = grouped or any(cell.count(".") + cell.count(",") > 1 for cell in cells)
             differs = np.isfinite(point) & np.isfinite(comma) & (point != comma)
             for mark, has_mark in (
                 (".", np.abs(point) < np.abs(comma)),
@@ -138,15 +139,17 @@ class Measurements:
         if len(spellings) <= _MOST_SPELLINGS:
             advice += f"{' '.join(map(_missing_flag, spellings))} if it means a gap, or "
         if row == 0 and self._grid.layout is None:
-            advice += f"--skip {self._lines[0] - (not layout.names)}" if layout.names else "--header"
+            below = sum(row.line > (layout.header_line or 0) for row in layout.above)
+            advice += f"--subheaders {below + 1}" if layout.names else "--header"
             advice += " if the data starts below it, or "
+            advice += f"--skip {self._lines[0] - 1} if it is the header, or " * bool(layout.names)
         return f"is not a {'finite ' * ('inf' in cell.lower())}number", advice
 
 
 def _as_gap(text: str) -> str:
     """What --missing needs to cover this cell: ": c" is ":" with a flag."""
     text = text.strip()
-    return bare if len(bare := without_flag(text)) == 1 and " " in text and not bare.isalnum() else text
+    return bare if len(bare := gap_without_flag(text)) == 1 and not bare.isalnum() else text
 
 
 def _missing_flag(cell: str) -> str:

@@ -26,10 +26,17 @@ _ID_WORDS = _set("id ids uid uuid key code zip zipcode postcode fips sku isbn ph
 _ID_NAMES = _set("index idx no number num row rowid # subject participant patient name label")
 _TIME_WORDS = _set("date datetime timestamp datum fecha")
 _PERIODS = _set("year yr quarter month week day hour time epoch ts period jahr")
+_TYPED = re.compile(r":((?:token|float)(?:_seq)?)$")
+
+
+def declared_type(name: str) -> str | None:
+    """That which ends a name such as "genres:token_seq", in RecBole's files."""
+    return found[1] if (found := _TYPED.search(name)) else None
 
 
 def _words(name: str) -> list[str]:
     """The words of userId, user_id, USER ID and userid, in lower case."""
+    name = _TYPED.sub("", name)
     words = re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
     if len(words) == 1 and words[0].endswith("id") and any(words[0][:-2] in w for w in _ROLES.values()):
         return [words[0][:-2], "id"]

@@ -22,12 +22,21 @@ _AMOUNT = re.compile(
     r"(?P<suffix>\s?(?:[^\W\d_]|[%‰°$¢£¥\u20a0-\u20bf])[^\s()]{0,7})?(?(bracket)\))"
 )
 # Eurostat's letters, which come in this order (but "bn" is a billion), and the marks of footnotes.
-_FLAG = re.compile(r"(?:\s(?!bn)(?=[a-z])b?c?d?e?f?i?n?p?r?s?u?z?|\s?(?:[*†‡]{1,3}|\[\w{1,2}\]|\([a-z]\)))$")
+_LETTERS = r"(?!bn)(?=[a-z])b?c?d?e?f?i?n?p?r?s?u?z?"
+_FLAG = re.compile(rf"(?:\s{_LETTERS}|\s?(?:[*†‡#]{{1,3}}|\[\w{{1,2}}\]|\([a-z]\)))$")
+_FEW = 3
 _PAIR = re.compile(r"-\d+(,\d+)+")  # what is left of a list such as (3,4), if it is read as a loss
 
 
 def without_flag(text: str) -> str:
     return _FLAG.sub("", text)
+
+
+def gap_without_flag(text: str) -> str:
+    """What may be a spelling of a gap before a flag, as in "NA c" and ":c". Else it is blank."""
+    if " " in text:
+        return without_flag(text)
+    return text[0] if text and not text[0].isalnum() and re.fullmatch(_LETTERS, text[1:]) else ""
 
 
 class Amount(NamedTuple):
@@ -77,6 +86,10 @@ class Notation:
     @classmethod
     def of(cls, amounts: dict[int, Amount], counts: np.ndarray, n_bare: int) -> Self | None:
         """By the commonest unit. `counts` says how many rows have each cell."""
+        # Among plain numbers, a few with such letters straight after them have a flag, and not a unit.
+        joined = [place for place, one in amounts.items() if re.fullmatch(_LETTERS, one.prefix + one.suffix)]
+        if _FEW * counts[joined].sum() <= n_bare:
+            amounts = amounts | {k: amounts[k]._replace(suffix="", flag=amounts[k].suffix) for k in joined}
         units: Counter[str] = Counter()
         for place, amount in amounts.items():
             units[amount.unit] += int(counts[place])

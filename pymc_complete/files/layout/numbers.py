@@ -8,9 +8,9 @@ from math import inf, isfinite, isnan, nan
 
 import numpy as np
 
-from pymc_complete.files.cells import Cell, Column, Uncalculated
+from pymc_complete.files.cells import Cell, Column, Labelled, Uncalculated
 from pymc_complete.files.layout.censored import BELOW, Limit
-from pymc_complete.files.layout.notations import UNITS, Amount, Notation, without_flag
+from pymc_complete.files.layout.notations import UNITS, Amount, Notation, gap_without_flag
 
 GAPS = frozenset(["", "na", "n/a", "nan", "null", "?", "#n/a", "<na>", "\\n"])
 WORD = inf  # what a cell reads as when it is neither a number nor a gap. Infinity itself is of no use.
@@ -47,6 +47,7 @@ class Reading:
     comma: np.ndarray
     notation: Notation | None = None
     sides: np.ndarray | None = None  # BELOW or ABOVE where the worth is a limit (NaN if unknown), else 0
+    is_plain: bool = False  # whether they are known to be texts of numbers, with no more than a point
 
     def row_sides(self) -> np.ndarray:
         codes = self.column.codes
@@ -86,16 +87,20 @@ class NumberReader:
         number = _plain(text)
         if number != WORD and text[-4:-3] != ".":  # the usual case, which cannot hold thousands
             return number, WORD if "." in text else number
-        if " " in text and (bare := without_flag(text)).casefold() in self._gaps and bare:
+        if (bare := gap_without_flag(text)) and bare.casefold() in self._gaps:
             return nan, nan
         text = text.translate(_ASCII_SIGNS)
         return _written_with(".", text), _written_with(",", text)
 
     def read(self, column: Column, any_unit: bool = False, censored: bool = False) -> Reading:
-        """Percentages, currency and flagged numbers are numbers. With `any_unit`, so is 12 kg.
+        """Percentages, currency and flagged numbers are numbers. With `any_unit`, so are 12 kg and labels.
 
         With `censored`, <0.5 is read as 0.5 and a side, even if it is a spelling of a gap.
         """
+        if plain := column.plain_numbers():
+            for numbers in plain if self._numbers else ():
+                numbers[np.isin(numbers, self._numbers)] = nan
+            return Reading(column, *plain, is_plain=True)
         cells = column.cells
         if cells.dtype == object:
             return self._read_objects(column, any_unit, censored)
@@ -108,6 +113,8 @@ class NumberReader:
 
     def _read_objects(self, column: Column, any_unit: bool, censored: bool) -> Reading:
         cells = column.cells.tolist()
+        if any_unit:
+            cells = [cell.number if isinstance(cell, Labelled) else cell for cell in cells]
         pairs = np.fromiter(map(self._both_ways, cells), np.dtype((float, 2)), len(cells))
         pairs[np.isin(pairs, self._numbers)] = nan
         sides, is_gap = np.zeros(len(cells), np.int8), np.isnan(pairs[:, 0])

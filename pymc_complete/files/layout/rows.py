@@ -65,6 +65,8 @@ def check_short_rows(grid: Grid, layout: Layout, body: Body, lines: np.ndarray, 
         problem = f"there are {body.short[short[0]]} fields, not {layout.width}"
         if grid.separator == SPACES:
             problem += f"{grid.likewise(short[1:])}. Write NA in each gap, or give --separator"
+            if short[0] == lines[0] and not layout.names:
+                problem += f", or --skip {short[0]} if the data starts below it"
             raise grid.error(short[0], problem)
         also = f", as in {counted(len(short) - 1, 'more line')}" * (len(short) > 1)
         warn(str(grid.error(short[0], f"{problem}. The last cells were taken as gaps{also}")))
@@ -78,4 +80,5 @@ def without_footer(
     while count < len(body.lines) and has_ids(count):
         count += 1
     check_short_rows(grid, layout, body, body.lines[:count], needed)
-    return body.only(np.arange(len(body.lines)) < count), describe_footer(grid, body, count)
+    above = body.only(np.arange(len(body.lines)) < count) if count < len(body.lines) else body
+    return above, describe_footer(grid, body, count)

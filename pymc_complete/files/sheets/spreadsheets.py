@@ -1,8 +1,10 @@
 """Write rows as a new xlsx or ods workbook. Text stays text, whatever it starts with."""
 
 import datetime
+import io
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from math import isfinite
 from pathlib import Path
@@ -79,9 +81,11 @@ def write_xlsx(rows: Iterable[Sequence[Cell]], path: Path) -> None:
         for row in rows:
             sheet.append([prepared(value) for value in row])
     except BaseException:
-        sheet.close()
+        with suppress(OSError):
+            sheet.close()
         raise
-    workbook.save(path)
+    workbook.save(packed := io.BytesIO())
+    path.write_bytes(packed.getvalue())
 
 
 def write_ods(rows: Iterable[Sequence[Cell]], path: Path) -> None:
@@ -91,5 +95,6 @@ def write_ods(rows: Iterable[Sequence[Cell]], path: Path) -> None:
         is_fine = isinstance(value, datetime.time) and value.microsecond  # odswriter stops at the second
         return storable(text_of(value) if is_fine else value)
 
-    with path.open("wb") as file, odswriter.writer(file) as workbook:
+    with odswriter.writer(packed := io.BytesIO()) as workbook:  # After a failed write, it cannot be closed.
         workbook.new_sheet("Sheet1").writerows([prepared(value) for value in row] for row in rows)
+    path.write_bytes(packed.getvalue())

@@ -1,11 +1,7 @@
 """Workbooks: xlsx, xlsb, xls and ods."""
 
-import pickle
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pymc_complete.files import limits
+from pymc_complete.files.apart import asked
 from pymc_complete.files.cells import Cell, Column, Uncalculated
 from pymc_complete.files.errors import FileError, counted, listed, quoted, warn
 from pymc_complete.files.grid import Body, Edits, Grid, Layout, ReadOptions, Row, head_length
@@ -77,7 +74,7 @@ class WorkbookGrid(Grid):
             raise FileError(f"{self.name} has no visible sheet with two or more columns")
         return found
 
-    def read(self, layout: Layout, columns: Sequence[int], numeric: int | None = None) -> Body:
+    def read(self, layout: Layout, columns: Sequence[int]) -> Body:
         rows = list(_filled_rows(self._cells, layout.start - 1))
         cells = np.array([row.cells for row in rows], object)
         return Body(np.array([row.line for row in rows]), [_column(cells[:, j]) for j in columns])
@@ -139,29 +136,14 @@ def _head(cells: list[list[Cell]], skip: int) -> list[Row]:
 
 
 def _ask_sheet_reader(source: Source, sheet: str | None) -> Generator[Any, None, None]:
-    """Yield the messages of sheet_reader.py."""
-    script = Path(__file__).with_name("sheet_reader.py")
-    with tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as errors:
-        pickle.dump(
-            (limits.MAX_SHEET_MEMORY, source.rewound().read(), sheet, limits.MAX_SHEET_CELLS), request
-        )
-        request.seek(0)
-        command = [sys.executable, "-P", str(script)]
-        with subprocess.Popen(command, stdin=request, stdout=subprocess.PIPE, stderr=errors) as reader:
-            assert reader.stdout
-            try:
-                with suppress(EOFError, pickle.UnpicklingError):
-                    while True:
-                        yield pickle.load(reader.stdout)
-                status = reader.wait()
-            finally:
-                reader.kill()
-        errors.seek(0)
-        message = errors.read().decode(errors="replace").strip()
-    if status and ("memory" in message or "Cell limit" in message or not message):
-        raise FileError(
-            f"{source.name} has a sheet that is too large. The limit is {limits.MAX_SHEET_CELLS:,} cells "
-            "from A1 to the last cell in use, within the memory at hand"
-        )
-    if status:
-        raise FileError(f"{source.name} is damaged, or is not a workbook: {message.splitlines()[-1]}")
+    too_large = FileError(
+        f"{source.name} has a sheet that is too large. The limit is {limits.MAX_SHEET_CELLS:,} cells "
+        "from A1 to the last cell in use, within the memory at hand"
+    )
+    script, request = (
+        Path(__file__).with_name("sheet_reader.py"),
+        (source.rewound().read(), sheet, limits.MAX_SHEET_CELLS),
+    )
+    return asked(
+        script, "send_sheets", request, limits.MAX_SHEET_MEMORY, source.name, "a workbook", too_large
+    )

@@ -14,7 +14,7 @@ from pymc_complete.files.sheets.addresses import place_of
 from pymc_complete.files.sheets.xml_spans import Element, Splice, elements, markup, spliced
 from pymc_complete.files.source import Source
 
-_WORKBOOK, _LINKS, _TYPES = "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "[content_types].xml"
+_TYPES = "[content_types].xml"
 _PLAIN_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet.main+xml"
 _BEFORE_CALCULATION = ("sheets", "functionGroups", "externalReferences", "definedNames")
 _FORMULA = re.compile(rb"[<:]f[\s>/]")
@@ -36,6 +36,13 @@ class Package:
             self._archive = zipfile.ZipFile(source.rewound())
         self._members = {one.filename.replace("\\", "/").lower(): one for one in self._archive.infolist()}
         self._changed: dict[str, bytes] = {}
+        with self.parsing():
+            links = self._find("_rels/.rels", "Relationship") if "_rels/.rels" in self._members else []
+            main = [
+                self._target(one, "/") for one in links if one.attributes["Type"].endswith("/officeDocument")
+            ]
+        self._workbook = next((part for part in main if part in self._members), "xl/workbook.xml")
+        self._relationships = "{}/_rels/{}.rels".format(*posixpath.split(self._workbook))
 
     def parsing(self) -> AbstractContextManager[None]:
         return parsing(self.name, "an xlsx workbook")
@@ -51,7 +58,7 @@ class Package:
     def save(self, path: Path) -> None:
         with zipfile.ZipFile(path, "w") as copy:
             for part, member in self._members.items():
-                entry = zipfile.ZipInfo(member.filename, member.date_time)
+                entry = zipfile.ZipInfo(member.filename.replace("\\", "/"), member.date_time)
                 copy.writestr(entry, self.read(part), zipfile.ZIP_DEFLATED)
 
     def has_parts(self, *starts: str) -> bool:
@@ -60,23 +67,27 @@ class Package:
     def _find(self, part: str, *names: str) -> list[Element]:
         return list(elements(self.read(part), names))
 
-    def _target(self, link: Element) -> str:
-        part = posixpath.normpath(posixpath.join("/xl", link.attributes["Target"]))[1:].lower()
+    def _target(self, link: Element, folder: str = "/xl") -> str:
+        part = posixpath.normpath(posixpath.join(folder, link.attributes["Target"]))[1:].lower()
         return part if part in self._members else unquote(part)
 
     def _links(self, kind: str) -> list[Element]:
         return [
-            one for one in self._find(_LINKS, "Relationship") if one.attributes["Type"].endswith(f"/{kind}")
+            one
+            for one in self._find(self._relationships, "Relationship")
+            if one.attributes["Type"].endswith(f"/{kind}")
         ]
 
     def part_of(self, sheet: str) -> str:
-        entry = next(one for one in self._find(_WORKBOOK, "sheet") if one.attributes["name"] == sheet)
+        entry = next(one for one in self._find(self._workbook, "sheet") if one.attributes["name"] == sheet)
         key = next(value for name, value in entry.attributes.items() if name.endswith(":id"))
         return next(self._target(link) for link in self._links("worksheet") if link.attributes["Id"] == key)
 
     def defined_names(self) -> dict[str, str]:
         """What each name stands for, keyed by its case-folded spelling."""
-        return {one.attributes["name"].casefold(): one.text for one in self._find(_WORKBOOK, "definedName")}
+        return {
+            one.attributes["name"].casefold(): one.text for one in self._find(self._workbook, "definedName")
+        }
 
     def has_formulas(self) -> bool:
         parts = map(self._target, self._links("worksheet"))
@@ -90,24 +101,24 @@ class Package:
                 one.attributes.get("fullCalcOnLoad") in ("1", "true")
                 or one.attributes.get("calcOnSave") == "0"
             )
-            for one in self._find(_WORKBOOK, "calcPr")
+            for one in self._find(self._workbook, "calcPr")
         )
 
     def ask_for_calculation(self) -> None:
         """Have the formulas worked out again when the workbook is next opened."""
-        last = self._find(_WORKBOOK, *_BEFORE_CALCULATION)[-1]
+        last = self._find(self._workbook, *_BEFORE_CALCULATION)[-1]
         splice = Splice(last.end, last.end, markup(f"{last.prefix}calcPr", {"fullCalcOnLoad": "1"}))
-        for old in self._find(_WORKBOOK, "calcPr"):
+        for old in self._find(self._workbook, "calcPr"):
             # Without the engine's number, a calculated workbook cannot pass for one that never was.
             engine = _WRITERS_ENGINE if self.was_never_calculated() else None
             splice = old.with_attributes(calcId=engine, fullCalcOnLoad="1")
-        self.change(_WORKBOOK, [splice])
+        self.change(self._workbook, [splice])
 
     def remove(self, kind: str) -> bool:
         """Remove the workbook's links of a kind, such as "calcChain", with their parts. Were there any?"""
         links = self._links(kind)
         parts = set(map(self._target, links))
-        self.change(_LINKS, [link.replaced() for link in links])
+        self.change(self._relationships, [link.replaced() for link in links])
         self.change(_TYPES, [entry.replaced() for part in parts for entry in self._types(part)])
         for part in parts:
             folder, name = posixpath.split(part)
@@ -117,8 +128,12 @@ class Package:
 
     def make_plain(self) -> None:
         """Excel refuses a file named .xlsx that calls itself a template, or a workbook with macros."""
-        others = [one for one in self._types(_WORKBOOK) if one.attributes["ContentType"] != _PLAIN_TYPE]
+        others = [one for one in self._types(self._workbook) if one.attributes["ContentType"] != _PLAIN_TYPE]
         self.change(_TYPES, [one.with_attributes(ContentType=_PLAIN_TYPE) for one in others])
+        if _TYPES in self._members and not self._types(self._workbook):  # It has the default of its suffix.
+            defaults = self._find(_TYPES, "Default")
+            macros = [one for one in defaults if one.attributes["ContentType"].endswith(".main+xml")]
+            self.change(_TYPES, [one.with_attributes(ContentType=_PLAIN_TYPE) for one in macros])
 
     def _types(self, part: str) -> list[Element]:
         entries = self._find(_TYPES, "Override") if _TYPES in self._members else []

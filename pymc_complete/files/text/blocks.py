@@ -1,93 +1,97 @@
-"""Large blocks of regular lines, parsed by numpy.loadtxt several times faster than by the csv module."""
+"""Large blocks of regular lines, cut into fields by Arrow's CSV reader. It has no rules of its own."""
 
+import codecs
 import csv
 from collections.abc import Sequence
 
 import numpy as np
 
+from pymc_complete._utils.pool import in_pieces
 from pymc_complete.files.cells import Column
-from pymc_complete.files.text.records import SPACES, delimiter_of
+from pymc_complete.files.text.records import SPACES, STAND_IN
+from pymc_complete.kernels.builds import threads_for
 
-_LONGEST = 128  # bytes in a field
+_CHUNK = 1 << 20  # bytes for one of Arrow's threads
 
 
 class BlockParser:
-    """Parses blocks of lines into `columns`, and remembers the field types that worked."""
+    def __init__(self, separator: str, width: int, columns: Sequence[int]) -> None:
+        self._separator, self._names = separator, [str(j) for j in range(width)]
+        self._wanted = [self._names[j] for j in columns]
 
-    def __init__(self, separator: str, width: int, columns: Sequence[int], numeric: int | None) -> None:
-        self._separator, self._width, self._columns, self._numeric = separator, width, columns, numeric
-        self._sizes = dict.fromkeys(columns, 8)
+    def parse(self, block: bytes, n_lines: int) -> list[Column] | None:
+        """One row for each line of this UTF-8, or None if the csv module might read them in any other way."""
+        import pyarrow as pa
+        from pyarrow import csv as arrow_csv
 
-    def parse(self, lines: list[str]) -> list[Column] | None:
-        """One row for each line, or None if the csv module might read the lines in any other way."""
-        text, separator = "".join(lines), self._separator
-        if ('"' in text and not _has_plain_quotes(text, separator)) or _may_have_long_field(text):
+        from pymc_complete.files.text.arrow_texts import column_of_texts
+
+        separator = self._separator.encode()
+        if b"\0" in block or block.startswith(codecs.BOM_UTF8) or _may_have_long_field(block):
             return None
-        if "\0" in text or (separator == SPACES and ("#" in text or not text.isascii())) or text.isspace():
+        if b'"' in block and not _has_plain_quotes(block, separator):
             return None
-        delimiter = delimiter_of(separator)
-        if delimiter != separator:
-            lines = [line.replace(separator, delimiter) for line in lines]
-        if not text.isascii():  # loadtxt stores Latin-1, through which UTF-8 passes unharmed
-            lines = [line.encode().decode("latin-1") for line in lines]
-
-        while max(self._sizes.values()) <= _LONGEST:
-            try:
-                table = self._load(lines, None if separator == SPACES else delimiter)
-            except ValueError:
-                if self._numeric is None:
-                    return None
-                self._numeric = None  # there may be gaps among the numbers
-                continue
-            if len(table) != len(lines):
+        if self._separator == SPACES:
+            if b"#" in block:
                 return None
-            fields = {j: np.ascontiguousarray(table[f"f{j}"]) for j in self._columns}
-            cut_off = [j for j, field in fields.items() if j != self._numeric and _fills_its_type(field)]
-            if not cut_off:
-                return [Column.of(fields[j]) if j == self._numeric else _coded(fields[j]) for j in fields]
-            for j in cut_off:
-                self._sizes[j] *= 2
-        return None
+            block = _with_single_spaces(block)
+        elif len(separator) > 1:
+            block, separator = block.replace(separator, STAND_IN.encode()), STAND_IN.encode()
+        try:
+            table = arrow_csv.read_csv(
+                pa.BufferReader(block),
+                arrow_csv.ReadOptions(column_names=self._names, block_size=_CHUNK),
+                arrow_csv.ParseOptions(delimiter=separator.decode()),
+                arrow_csv.ConvertOptions(
+                    check_utf8=False,
+                    include_columns=self._wanted,
+                    column_types=dict.fromkeys(self._wanted, pa.large_string()),
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if table.num_rows != n_lines:
+            return None
+        columns, threads = table.columns, threads_for(n_lines)
+        return in_pieces(lambda one: column_of_texts(columns[one.start]), len(columns), 1, threads)
 
-    def _load(self, lines: list[str], delimiter: str | None) -> np.ndarray:
-        # Unwanted columns get one byte each. Leaving them out would let lines of any width pass.
-        types = ["f8" if j == self._numeric else f"S{self._sizes.get(j, 1)}" for j in range(self._width)]
-        return np.loadtxt(lines, ",".join(types), comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+
+def count_lines(block: bytes) -> int:
+    """They end as Python's do."""
+    codes = np.frombuffer(block, np.uint8)
+    count = int(np.count_nonzero(codes == ord("\n"))) + (block[-1:] not in b"\r\n")
+    if b"\r" in block:
+        returns = np.flatnonzero(codes == ord("\r"))
+        count += int(np.count_nonzero(codes.take(returns + 1, mode="clip") != ord("\n")))
+    return count
 
 
-def _has_plain_quotes(text: str, separator: str) -> bool:
-    """Whether the quotes pair up, and no space stands before one or first within a pair."""
-    if separator == SPACES:
+def _with_single_spaces(block: bytes) -> bytes:
+    """And with none at either end of a line."""
+    codes = np.frombuffer(b"\n" + block.replace(b"\t", b" ") + b"\n", np.uint8)
+    is_space, is_end = codes == ord(" "), (codes == ord("\n")) | (codes == ord("\r"))
+    codes = codes[1:][~(is_space[1:] & (is_space | is_end)[:-1])]
+    is_end = (codes == ord("\n")) | (codes == ord("\r"))
+    return codes[:-1][~((codes[:-1] == ord(" ")) & is_end[1:])].tobytes()
+
+
+def _has_plain_quotes(block: bytes, separator: bytes) -> bool:
+    """Whether the quotes of each line pair up, and no space stands before one or first within a pair."""
+    if separator == SPACES.encode():
         return False
-    codes = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
-    quotes = np.flatnonzero(codes == ord('"'))
+    codes = np.frombuffer(b"\n" + block + b"\n", np.uint8)
+    quotes, ends = (
+        np.flatnonzero(codes == ord('"')),
+        np.flatnonzero((codes == ord("\n")) | (codes == ord("\r"))),
+    )
     before, after = codes[quotes - 1], codes[quotes + 1]
-    if len(quotes) % 2 or (before == ord(" ")).any():
+    if (quotes.searchsorted(ends) % 2).any() or (before == ord(" ")).any():
         return False
-    return not np.isin(before[after == ord(" ")], [separator.encode()[-1], *b"\n\r"]).any()
+    return not np.isin(before[after == ord(" ")], [separator[-1], *b"\n\r"]).any()
 
 
-def _may_have_long_field(text: str) -> bool:
+def _may_have_long_field(block: bytes) -> bool:
     """A field past the csv module's limit would span one of these stretches, with no line end in it."""
     length = csv.field_size_limit() // 2
-    starts = range(0, len(text) - length + 1, length)
-    return any(text.find("\n", k, k + length) < 0 > text.find("\r", k, k + length) for k in starts)
-
-
-def _fills_its_type(field: np.ndarray) -> bool:
-    return bool(field.view(np.uint8)[field.itemsize - 1 :: field.itemsize].any())
-
-
-def _coded(field: np.ndarray) -> Column:
-    """Find the distinct texts by sorting a hash of each, which is far quicker than sorting texts."""
-    words = field.view(np.uint64).reshape(len(field), -1)
-    keys = words[:, 0]
-    for word in words.T[1:]:
-        keys = (keys ^ (keys >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + word
-    distinct_keys, codes = np.unique(keys, return_inverse=True)
-    distinct = np.empty(len(distinct_keys), field.dtype)
-    distinct[codes] = field
-    if words.shape[1] > 1 and not np.array_equal(distinct[codes], field):  # two texts share a hash
-        distinct, codes = np.unique(field, return_inverse=True)
-    texts = [text.lstrip(b" ").decode() for text in distinct.tolist()]  # as the csv module is told to
-    return Column(np.array(texts, object), codes.astype(np.int32))
+    starts = range(0, len(block) - length + 1, length)
+    return any(block.find(b"\n", k, k + length) < 0 > block.find(b"\r", k, k + length) for k in starts)

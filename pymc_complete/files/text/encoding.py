@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from pymc_complete.files.errors import FileError, quoted, warn
+from pymc_complete.files.errors import FileError, not_read, quoted, warn
 from pymc_complete.files.source import Source
 
 # The mark of UTF-32-LE starts with that of UTF-16-LE, so it comes first.
@@ -57,17 +57,18 @@ def _unmarked(name: str, start: bytes) -> str:
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > max(2, len(start) / 25):
-        raise FileError(
-            f"{name} is neither text nor a workbook, Parquet, npy or npz file. If it is text, give --encoding"
-        )
+        raise not_read(name, "in a binary format")
     return "utf-8"
 
 
 def _decodes(source: Source, encoding: Encoding) -> bool:
+    decoder, is_ascii = codecs.getincrementaldecoder(encoding.codec)(), encoding.codec == "utf-8"
+    source.stream.seek(len(encoding.mark))
     try:
-        with encoding.reading(source) as text:
-            while text.read(2**22):
-                pass
+        while block := source.stream.read(2**20):
+            if not (is_ascii := is_ascii and block.isascii()):
+                decoder.decode(block)
+        decoder.decode(b"", final=True)
     except UnicodeError:
         return False
     return True

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import IO, NoReturn
+from typing import NoReturn
 
 from pymc_complete.files.errors import FileError
 from pymc_complete.files.grid import Layout, ReadOptions, Row
 from pymc_complete.files.layout.fields import fit_command
 from pymc_complete.files.source import Source
+from pymc_complete.files.text.chunks import lines_of
 from pymc_complete.files.text.delimited import DelimitedGrid
 from pymc_complete.files.text.encoding import Encoding
 
@@ -41,8 +42,10 @@ class NetflixGrid(DelimitedGrid):
     def as_table(self) -> NoReturn:
         raise FileError(f"{self.name} lists ratings, and is no table: use {fit_command(self)}")
 
-    def _blocks(self, text: IO[str]) -> Iterator[list[str]]:
-        return self._with_movies(super()._blocks(text))
+    def _blocks(self, layout: Layout) -> Iterator[bytes]:
+        return (
+            "".join(lines).encode() for lines in self._with_movies(map(lines_of, super()._blocks(layout)))
+        )
 
     def _with_movies(self, blocks: Iterator[list[str]]) -> Iterator[list[str]]:
         movie = ""

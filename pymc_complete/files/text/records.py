@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 SPACES, COLONS = " ", "::"
 SEPARATORS = {"\t": "tab", COLONS: "'::'", ";": "semicolon", "|": "'|'", ",": "comma", SPACES: "space"}
-_STAND_IN = "\x1f"  # parsers take one character
+STAND_IN = "\x1f"  # parsers take one character
 _SPACED_FIELD = re.compile(r'((?:"(?:[^"]|"")*"|[^ \t])[^ \t]*)')
 
 
@@ -24,7 +24,7 @@ class BrokenRecord(ValueError):
 
 
 def delimiter_of(separator: str) -> str:
-    return separator if len(separator) == 1 else _STAND_IN
+    return separator if len(separator) == 1 else STAND_IN
 
 
 def records(lines: Iterable[str], separator: str, first: int = 1) -> Iterator[Record]:
@@ -75,11 +75,12 @@ def with_fields(record: Record, separator: str, changes: Iterable[tuple[int, str
             parts[2 * column + 1] = _as_field(cell or "NA", separator)
         return "".join(parts) + record.text[len(text) :]
     fields = text.split(separator)
-    if len(fields) != len(record.cells):  # put quoted separators back into their fields
+    if '"' in text and len(fields) != len(record.cells):  # put quoted separators back into their fields
         pieces, inner = iter(fields), delimiter_of(separator)
         fields = [separator.join(next(pieces) for _ in range(cell.count(inner) + 1)) for cell in record.cells]
     for column, cell in changes:
-        fields += [""] * (column + 1 - len(fields))
+        if column >= len(fields):
+            fields += [""] * (column + 1 - len(fields))
         fields[column] = _as_field(cell, separator)
     return separator.join(fields) + record.text[len(text) :]
 
