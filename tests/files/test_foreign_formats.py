@@ -119,7 +119,7 @@ def test_the_limits_hold_and_damage_is_named(tmp_path, monkeypatch, kind):
     ("content", "name"),
     [
         (b"\x89HDF\r\n\x1a\n" + bytes(50), "HDF5"),
-        (gzip.compress(b"X\n\0\0\0\3" + bytes(50)), "an R data file"),
+        (gzip.compress(b"X\n\0\0\0\3" + bytes(50), mtime=0), "an R data file"),
         (b"SQLite format 3\0" + bytes(50), "SQLite"),
         (b"ARROW1\0\0" + bytes(50), "Feather"),
         (b"HEADER RECORD*******LIBRARY HEADER RECORD!!!!!!!", "SAS"),
