@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _summary(model: mc.Model, solver: str) -> str:
     if (lists := model._state.lists) and lists.is_of_clicks and lists.made:
-        if (quality := lists.made.quality) is None:
+        if (quality := lists.made.choice.quality) is None:
             return "a model of clicks, of which there are too few to hold any out"
         return (
             f"a model of clicks, with recall@{N} {quality.recall:.3f} and NDCG@{N} {quality.ndcg:.3f} "

@@ -13,6 +13,7 @@ from pymc_complete.data.ids import UNKNOWN, IdIndex
 from pymc_complete.data.matching import is_numeral
 from pymc_complete.files.cells import text_of, trimmed
 from pymc_complete.files.errors import FileError, listed, quoted
+from pymc_complete.files.lists import EarlierLists
 
 
 class TextIds(IdIndex):
@@ -84,6 +85,8 @@ def read_for_model(
 ) -> tuple[mc.Entries, dict[str, Any]]:
     """Entries and features, with the model's kind of ids. Without `rows`, they are of visitors."""
     options.clicks |= model._snapshot.is_of_clicks and not options.value
+    numerals = [int(one) for one in rows.ids if one.isdecimal()] if rows and options.kind == "lists" else []
+    options.earlier_lists = EarlierLists(cols.ids, max(numerals, default=0))
     entries = read_entries(options)
     assert entries.row_ids is not None and entries.col_ids is not None
     for name, ids in zip(feature_files(options), (rows, cols), strict=True):

@@ -19,7 +19,7 @@ from pymc_complete.files.feature_file import read_features
 from pymc_complete.files.grid import Grid, ReadOptions
 from pymc_complete.files.layout.fields import holds_ratings
 from pymc_complete.files.layout.numbers import WORD, NumberReader
-from pymc_complete.files.lists import check_not_lists, read_lists
+from pymc_complete.files.lists import EarlierLists, check_not_lists, read_lists
 from pymc_complete.files.ratings import Ratings, read_ratings, repeated_pair
 from pymc_complete.files.reading import open_grid
 from pymc_complete.files.table import Table, read_table
@@ -100,6 +100,7 @@ def add_data_flags(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="each line is a click or a purchase, and may recur; in a column or a table, 0 is no click",
     )
+    parser.set_defaults(earlier_lists=EarlierLists())
     add_field_flags(parser, with_value=True)
     add_table_flags(parser)
     add_file_flags(parser)
@@ -244,7 +245,7 @@ def _clicks_of_lists(grid: Grid, options: argparse.Namespace) -> Entries:
         raise ValueError(
             "--as lists takes every field for an item, so it has no --column, --value or --weight"
         )
-    rows, cols, description = read_lists(grid, options.row)
+    rows, cols, description = read_lists(grid, options.row, options.earlier_lists)
     say(description)
     ones = np.ones(len(rows.codes))
     return Entries.from_positions(rows.codes, cols.codes, ones, rows.cells, cols.cells, duplicates="last")

@@ -405,6 +405,8 @@ def _without_repeats(lines: CompressedMatrix, *, last: bool) -> CompressedMatrix
             sums = np.add.reduceat(weights, firsts, dtype=np.float64)
             terms, weights = values * (weights / np.repeat(sums, counts)), sums.astype(weights.dtype)
     means = np.add.reduceat(terms, firsts).astype(values.dtype)
+    # Rounding must not take a mean beyond its values: that of six ones is 1.
+    means = means.clip(np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts))
     times = None if times is None else np.maximum.reduceat(times, firsts)
     return CompressedMatrix(indptr, indices[firsts], means, weights, times, clock)
 

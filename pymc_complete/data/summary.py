@@ -60,7 +60,7 @@ class Summary(NamedTuple):
         for side, (what, counts) in enumerate(zip(("row", "column"), self.counts, strict=True)):
             if not described[side]:
                 warn_of_empty_lines(what, counts, axes[side] if axes else None)
-        if self.n_components > 1:
+        if self.n_components > 1 and self.deviation:
             warn(
                 f"the known entries fall into {self.n_components} groups that share no row or column, "
                 "so they cannot determine the cells between groups"

@@ -8,7 +8,7 @@ from pymc_complete.files.cells import Column, trimmed
 from pymc_complete.files.errors import FileError, counted, warn
 from pymc_complete.files.grid import Grid, Layout
 from pymc_complete.files.layout.header import find_layout
-from pymc_complete.files.layout.names import find_column, is_date_name, is_id_name, role_of
+from pymc_complete.files.layout.names import find_column, is_count_name, is_date_name, is_id_name, role_of
 from pymc_complete.files.layout.numbers import WORD, NumberReader
 from pymc_complete.files.ratings import Pairs, read_pairs
 
@@ -89,22 +89,23 @@ def _counts(grid: Grid, layout: Layout, pairs: Pairs, j: int, flag: str) -> np.n
 
 
 def _unnamed_counts(grid: Grid, layout: Layout, pairs: Pairs) -> dict[int, np.ndarray]:
-    """The column with zeros, if it is the only one that could hold values, or the only one so named."""
+    """The one column with zeros that is named as a count, or that has 0 and 1 under no other name."""
     others = [
         j
-        for j in range(max(pairs.fields) + 1, min(layout.width, _MOST_COLUMNS))
-        if not (is_date_name(layout.name(j)) or is_id_name(layout.name(j)))
+        for j in range(min(layout.width, _MOST_COLUMNS))
+        if not (j in pairs.fields or is_date_name(layout.name(j)) or is_id_name(layout.name(j)))
     ]
     columns = dict(zip(others, _beside(grid, layout, pairs, others), strict=True)) if others else {}
-    numeric = [j for j in others if (columns[j] != WORD).all() and np.nanmax(columns[j], initial=-1) < 1e8]
-    likely = [j for j in numeric if role_of(layout.name(j)) == "value"] or numeric
-    with_zeros = [j for j in numeric if np.nanmin(columns[j], initial=1) == 0 < np.nanmax(columns[j])]
-    if len(likely) == 1 and likely[0] in with_zeros:
+    with_zeros = [j for j, one in columns.items() if np.nanmin(one, initial=1) == 0 < np.nanmax(one)]
+    counts = [j for j in with_zeros if is_count_name(layout.name(j))]
+    marks = [j for j in with_zeros if np.nanmax(columns[j]) == 1]
+    likely = counts or [j for j in marks if not layout.names or role_of(layout.name(j)) == "value"]
+    if len(likely) == 1:
         return {likely[0]: columns[likely[0]]}
-    if marks := [j for j in with_zeros if j in likely or np.nanmax(columns[j]) == 1]:
-        flags = " or ".join(f"--value {layout.argument(j)}" for j in marks)
+    if doubtful := counts or marks:
+        flags = " or ".join(f"--value {layout.argument(j)}" for j in doubtful)
         warn(
             f"{grid.name}: every {grid.unit} counts as a click, though there are zeros in "
-            f"{layout.all_labels(marks)}. If those are no clicks, give {flags}; if not, --value none"
+            f"{layout.all_labels(doubtful)}. If those are no clicks, give {flags}; if not, --value none"
         )
     return {}

@@ -41,6 +41,8 @@ def _json_lines(data: bytes) -> Parsed:
         blocks = json.ReadOptions(block_size=min(len(data) + 1, _LONGEST_LINE))
         return json.read_json(pa.BufferReader(data), blocks, json.ParseOptions(**options))
 
+    if b"NaN" in data:  # It is no JSON, but Python writes it.
+        data = re.sub(rb'("(?:[^"\\\n]|\\.)*")|NaN', lambda found: found[1] or b"null", data)
     table = read()
     if any(map(pa.types.is_timestamp, table.schema.types)):  # A text stays as it is written.
         fields = [

@@ -61,6 +61,8 @@ def _format_of_text(source: Source, encoding: Encoding, start: str) -> str | Non
         if start.startswith(("%", "@")):
             first = next((line for line in lines if not line.lstrip().startswith("%")), "")
             return "arff" if first.lower().split()[:1] == ["@relation"] else None
+        if re.match(r'(#|//|```).*[\r\n]+\{"', start):
+            raise FileError(f"{source.name} is JSON below a first line that is not: remove all such lines")
         if not re.match(r'\{\s*"|\[\s*[{[]|[{[]\s*[\r\n]', start):
             return None
         if is_json_lines(list(islice(lines, 2))):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pymc_complete.files.cells import Column, text_of
+from pymc_complete.files.cells import Column, Labelled, text_of
 from pymc_complete.files.errors import warn
 from pymc_complete.files.grid import Edits, Grid, Layout
 from pymc_complete.files.layout.notations import Form
@@ -81,6 +81,10 @@ def _measured_cells(
     cells = reading.column.to_array()
     if cells.dtype.kind == "f":
         return cells, []
+    if reading.column.cells.dtype == object and any(
+        isinstance(one, Labelled) for one in reading.column.cells
+    ):
+        return reading.with_mark(decimal), []
     if _keeps_spelling(name, reading):
         return cells.astype(object), []
     numbers = reading.with_mark(decimal)

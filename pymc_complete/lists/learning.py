@@ -10,7 +10,7 @@ from pymc_complete.lists.content import Content
 from pymc_complete.lists.filter import Filter, Settings
 from pymc_complete.lists.graph import Clicks, Graph, powers
 from pymc_complete.lists.pulls import Described
-from pymc_complete.lists.tuning import Choice, Quality, Trial
+from pymc_complete.lists.tuning import Choice, Trial
 
 Features = tuple[sparse.csr_array | None, sparse.csr_array | None]
 
@@ -23,12 +23,21 @@ _FEWEST_HELD = 100
 
 
 def learned(
-    clicks: CompressedMatrix, n_cols: int, features: Features, rank: int | None, seed: int, threads: int
-) -> tuple[Filter, Quality | None]:
-    """The clicks' values are their strengths. With too few to hold any out, the settings are the defaults."""
-    rng, choice, graph = np.random.default_rng(seed), Choice(Settings()), None
+    clicks: CompressedMatrix,
+    n_cols: int,
+    features: Features,
+    rank: int | None,
+    seed: int,
+    threads: int,
+    earlier: Choice | None = None,
+) -> tuple[Filter, Choice]:
+    """The clicks' values are their strengths. With too few to hold any out, the settings are the defaults.
+
+    An `earlier` choice stands.
+    """
+    rng, choice, graph = np.random.default_rng(seed), earlier or Choice(Settings()), None
     weights = _held_out(clicks, n_cols, features[1] is not None, rng)
-    if np.count_nonzero(weights > 0) >= _FEWEST_HELD:
+    if not earlier and np.count_nonzero(weights > 0) >= _FEWEST_HELD:
         given, held = clicks.only(weights == 0), clicks._replace(values=weights).only(weights > 0)
         graph, rows = Graph.of(Clicks.of(given, n_cols), rank, rng, threads), np.flatnonzero(held.counts())
         filter_at = _filters(graph, given, (None, features[1]))
@@ -39,7 +48,7 @@ def learned(
     del graph
     graph = Graph.of(Clicks.of(clicks, n_cols), rank, rng, threads, start)
     own = _filters(graph, clicks, features)(choice.settings)
-    return own.truncated(choice.components) if choice.components else own, choice.quality
+    return own.truncated(choice.components) if choice.components else own, choice
 
 
 def _held_out(

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.lists.feedback import Feedback
-from pymc_complete.lists.filter import Filter
+from pymc_complete.lists.filter import Filter, Settings
 from pymc_complete.lists.pulls import Described
-from pymc_complete.lists.tuning import Quality
+from pymc_complete.lists.tuning import Choice
 
 
 class Recommender(NamedTuple):
     filter: Filter
     feedback: Feedback
     described: Described | None = None
-    quality: Quality | None = None  # On the clicks that chose the settings.
+    choice: Choice = Choice(Settings())
     learned_from: int = 0  # Entries,
     most_popular: int = 0  # of which so many were in one column.
 

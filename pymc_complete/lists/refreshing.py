@@ -1,4 +1,4 @@
-"""A filter after a few more clicks, with its settings as they were."""
+"""A filter with neighbours after a few more clicks, with its settings as they were."""
 
 import numpy as np
 
@@ -25,11 +25,13 @@ def refreshed(old: Filter, before: CompressedMatrix, now: CompressedMatrix, m: i
         cols, weights = np.unique(changes.indices), clicks.weights
         inputs = touched._replace(values=weights[1][touched.indices]).tocsr(m)
         coordinates = weights[0][rows, None] ** 2 * (inputs @ vectors)[:, :k] / old.spectrum
+        # A column's own part in its new rows is left out, or each update would feed on the last.
+        own = (changes[:, cols] > 0).T @ weights[0][rows] ** 2 * weights[1][cols]
+        moves = changes[:, cols].T @ coordinates - own[:, None] * vectors[cols, :k] / old.spectrum
         vectors[cols] *= growth[cols, None] ** -POWERS[1]
-        vectors[cols, :k] += weights[1][cols, None] * (changes[:, cols].T @ coordinates)
-        if old.weight:
-            sources = np.union1d(touched.indices, cols)
-            neighbours = _with_lines(neighbours, sources, clicks.neighbours(sources, threads))
+        vectors[cols, :k] += weights[1][cols, None] * moves
+        sources = np.union1d(touched.indices, cols)
+        neighbours = _with_lines(neighbours, sources, clicks.neighbours(sources, threads))
     inward, outward = (
         np.pad(scales, more, constant_values=1) * growth**power
         for scales, power in zip((old.inward, old.outward), old.powers, strict=True)

@@ -62,15 +62,13 @@ def _on_columns(state: State, entries: Entries) -> Entries:
 def _fitted(state: State, entries: Entries, features: Features | None, threads: int) -> State:
     factors, design = state.factors, state.row_design(entries.lines, features and features.matrix, threads)
     inference, likelihood, is_wild = state.inference(threads), None, np.zeros(len(entries), bool)
-    if bulk := inference.posterior.bulk:
+    if state.lists and state.lists.is_of_clicks:  # No count is wild, and the columns' entries need no search.
+        inference.posterior = inference.posterior._replace(derived=None)
+    elif bulk := inference.posterior.bulk:
         is_wild = bulk.is_surely_wild(entries.values)
         if not (bulk.is_on_scale(entries.values) | is_wild).all():
             likelihood = contaminated(bulk, inference.posterior.scaler, inference.posterior.noise)
     rest = entries.select(~is_wild) if is_wild.any() else entries
-    if (
-        state.lists and state.lists.is_of_clicks
-    ):  # The columns are all alike, so their entries need no search.
-        inference.posterior = inference.posterior._replace(derived=None)
     means, posterior, is_wild[~is_wild] = inference.fold_in(rest.lines, design, likelihood)
     posterior = posterior._replace(outliers=entries.select(is_wild).lines if is_wild.any() else None)
     new = posterior.scaler.inverse_transform(

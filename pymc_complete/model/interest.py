@@ -72,14 +72,21 @@ def _made(state: State, earlier: Earlier | None, threads: int) -> Recommender:
     feedback = Feedback(True) if are_amounts(sound.values, has_gaps=has_gaps) else _of_ratings(state)
     with single_threaded_blas(), set_up_on(threads):
         clicks = feedback.clicks(known)
-        if earlier and (old := earlier.recommender).feedback.are_amounts == feedback.are_amounts:
-            own = refreshed(old.filter, feedback.clicks(earlier.known), clicks, m, threads)
-            return old._replace(filter=own, feedback=feedback, described=described(state, own))
-        rows, cols = (one and one.matrix for one in state.features)
-        rank = state.asked_rank if are_all_equal(known.values) else None
-        own, quality = learned(clicks, m, (rows, cols), rank, state.seed, threads)
+        old = earlier.recommender if earlier else None
+        old = old if old and old.feedback.are_amounts == feedback.are_amounts else None
+        if earlier and old and old.filter.weight:
+            own, choice = (
+                refreshed(old.filter, feedback.clicks(earlier.known), clicks, m, threads),
+                old.choice,
+            )
+        else:  # One with no neighbours is of a short side, and is soon made again.
+            rows, cols = (one and one.matrix for one in state.features)
+            rank = state.asked_rank if are_all_equal(known.values) else None
+            own, choice = learned(clicks, m, (rows, cols), rank, state.seed, threads, old and old.choice)
+    if old:
+        return old._replace(filter=own, feedback=feedback, described=described(state, own))
     return Recommender(
-        own, feedback, described(state, own), quality, len(known.values), int(state.counts[1].max())
+        own, feedback, described(state, own), choice, len(known.values), int(state.counts[1].max())
     )
 
 

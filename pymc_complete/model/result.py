@@ -385,6 +385,11 @@ class Model:
             model = Model(with_lists(state, None if is_anew else self._state))
             if not (model._state.lists and model._state.lists.earlier):
                 model._prepare_lists(thread_count(n_threads))
+            if self._snapshot.is_of_clicks and not model._snapshot.is_of_clicks:
+                warn(
+                    "the values now differ, so this is no longer a model of clicks, and its lists need "
+                    'order="interest"; give all clicks the same value, and any counts as weights='
+                )
             self._snapshot = model._snapshot
         return self
 

@@ -11,9 +11,9 @@ from pymc_complete.kernels.inputs import Dimension, checked_lines
 from pymc_complete.kernels.layout import padded
 from pymc_complete.lists.content import Content
 from pymc_complete.lists.feedback import Feedback
-from pymc_complete.lists.filter import Filter
+from pymc_complete.lists.filter import Filter, Settings
 from pymc_complete.lists.recommender import Deferred, Recommender
-from pymc_complete.lists.tuning import Quality
+from pymc_complete.lists.tuning import Choice, Quality
 from pymc_complete.model.interest import described, with_lists
 from pymc_complete.model.state import State
 from pymc_complete.model.stored_parts import SIDES, Contents
@@ -26,7 +26,9 @@ def add_lists(contents: Contents, state: State) -> None:
     contents.header["lists"] = about = dict[str, Any]()
     if not (state.lists.made or state.lists.earlier or state.average_row is not None):
         return
-    own, feedback, _, quality, learned_from, most_popular = state.lists.get(thread_count(None))
+    own, feedback, _, (settings, components, quality), learned_from, most_popular = state.lists.get(
+        thread_count(None)
+    )
     about |= {
         "clicks": state.lists.is_of_clicks,
         "amounts": feedback.are_amounts,
@@ -37,6 +39,8 @@ def add_lists(contents: Contents, state: State) -> None:
         "tilt": own.tilt,
         "powers": own.powers,
         "content_weights": own.content_weights,
+        "settings": settings.vector().tolist(),
+        "components": components,
         "quality": quality and {"ndcg": quality.ndcg, "recall": quality.recall},
         "learned_from": learned_from,
         "most_popular": most_popular,
@@ -105,8 +109,12 @@ def with_stored_lists(contents: Contents, state: State) -> State:
     quality = about["quality"] and Quality(
         _number(about["quality"]["ndcg"]), _number(about["quality"]["recall"])
     )
+    settings = np.array([_number(one) for one in about["settings"]]).reshape(len(Settings().vector()))
+    components = about["components"] and whole_number("the components of its lists", about["components"], 1)
     counts = (whole_number("a count of its lists", about[key], 0) for key in ("learned_from", "most_popular"))
-    made = Recommender(own, feedback, described(state, own), quality, *counts)
+    made = Recommender(
+        own, feedback, described(state, own), Choice(Settings.of(settings), components, quality), *counts
+    )
     return state._replace(lists=Deferred(made, is_of_clicks=bool(about["clicks"])))
 
 

@@ -26,6 +26,7 @@ def known(name="m"):
     ("table", "flags"),
     [
         (LONG, ()),
+        (LONG[["clicked", "user", "item"]].assign(blank=""), ()),
         (LONG.astype({"clicked": bool}), ()),
         (LONG.assign(count=LONG["clicked"] * 3, clicked=0.5), ()),
         (LONG.assign(mobile=np.arange(len(LONG)) % 2), ("--value", "clicked")),
@@ -43,8 +44,14 @@ def test_a_zero_is_no_click(run, table, flags):
 
 
 def test_zeros_that_may_mean_something_else_get_a_choice(run):
-    LONG.assign(mobile=np.arange(len(LONG)) % 2).to_csv("c.csv", index=False)
-    assert "give --value clicked or --value mobile" in run("fit", "c.csv", "--clicks", "-o", "m").err
+    PAIRS.assign(position=np.arange(len(PAIRS)) % 5, helpful_count=np.arange(len(PAIRS)) % 3).to_csv(
+        "c.csv", index=False
+    )
+    assert "warning" not in run("fit", "c.csv", "--clicks", "-o", "m").err and len(known()) == len(PAIRS)
+    LONG.rename(columns={"clicked": "won"}).assign(mobile=np.arange(len(LONG)) % 2).to_csv(
+        "c.csv", index=False
+    )
+    assert "give --value won or --value mobile" in run("fit", "c.csv", "--clicks", "-o", "m").err
     assert "warning" not in run("fit", "c.csv", "--clicks", "--value", "none", "-o", "m").err
     assert len(known()) == len(LONG)
     assert "fit with --clicks" in run("recommend", "m").err
@@ -54,6 +61,9 @@ def test_counts_add_up_and_wrong_ones_are_named(run):
     Path("c.csv").write_text("user,item,plays\na,x,2\nb,x,1\na,x,5\nb,y,4\n")
     assert "too few to hold any out" in run("fit", "c.csv", "--clicks", "--weight", "plays", "-o", "m").err
     assert known().weights.tolist() == [7, 1, 4]
+    Path("new.csv").write_text("user,item\na,x\na,y\n")
+    assert "give --weight" in run("update", "m", "new.csv", "-o", "m").err
+    assert known().weights.tolist() == [7, 1, 1, 4]
     for wrong in "-1", "", "many":
         Path("c.csv").write_text(f"user,item,plays\na,x,2\nb,x,{wrong}\nb,y,4\n")
         assert "line 3" in run("fit", "c.csv", "--clicks", "--weight", "plays", "-o", "m", status=1).err

@@ -144,11 +144,32 @@ def test_lists_and_baskets_are_offered_and_lose_no_item(run, lists, line, first)
     }
 
 
+def test_new_baskets_are_new_rows_and_padding_is_no_item(run):
+    baskets = [[f"i{one}" for one in items] for items in LISTS]
+    pd.DataFrame(baskets).to_csv("b.csv", index=False, na_rep="NA")
+    assert f"{sum(map(len, LISTS))} pairs" in run("fit", "b.csv", "--as", "lists", "-o", "m").err
+    assert (
+        "5 values, with 2 new rows"
+        in run("update", "m", write("i1,i2", "i3,i4,i5"), "--as", "lists", "-o", "m").err
+    )
+
+
+def test_a_logger_s_first_line_and_a_last_note_are_no_data_and_a_row_with_no_date_is(run):
+    names = ["time", *"abcdefg"]
+    rows = [",".join([month, *(row * 3)[:7]]) for month, row in zip(MONTHS, CELLS, strict=True)]
+    table = table_in(
+        write("TOA5,hill,CR1000,1234,Std.32,CPU:a.CR1,567,Hourly", ",".join(names), "TS" + ",mm" * 7, *rows)
+    )
+    assert (table.layout.names, len(table.values)) == (names, 30)
+    assert len(table_in(write(",".join(names), "unknown" + rows[0][10:], *rows)).values) == 31
+    assert_array_equal(table_in(write("a b c", *map(" ".join, CELLS), "Site closed")).values, VALUES)
+
+
 def test_a_list_may_be_one_field_and_a_doubtful_first_field_needs_a_flag(run):
     write("user,items", *(f'u{k},"{",".join(items)}"' for k, items in enumerate(LISTS)))
     assert (
         f"{sum(map(len, LISTS))} pairs, with 40 row ids"
-        in run("fit", "t.txt", "--as", "lists", "-o", "m").err
+        in followed(run, ("fit", "t.txt", "--clicks", "-o", "m"), "--as lists").err
     )
     arguments = "fit", write("tea,milk,jam", "milk,tea", "jam,bread,tea"), "--as", "lists", "-o", "m"
     assert "8 pairs" in followed(run, arguments, "--row none").err

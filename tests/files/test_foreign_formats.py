@@ -47,7 +47,7 @@ def test_json_lines_keep_ids_as_text_and_take_null_or_no_key_for_a_gap(tmp_path)
         '{"item": "2024-01-31", "user": "007", "rating": 4, "style": {"size": 1}}',
         "",
         '{"user": "7", "item": "2024-02-01", "rating": 2.5}',
-        '{"user": "7", "item": "2024-01-31", "rating": null}',
+        '{"user": "7", "item": "2024-01-31", "rating": NaN, "note": null}',
         '{"user": "8", "item": "2024-01-31", "votes": [1]}',
     ]
     for content in "\n".join(lines), gzip.compress("\r\n".join(lines).encode("utf-16")):
@@ -94,6 +94,11 @@ def test_stata_and_spss_have_their_own_gaps_and_labels(tmp_path, kind):
     assert_array_equal(table.values, [[31, 60.5], [np.nan, 70.25], [45, np.nan], [52, 80]])
     assert texts(table, 2) == ["low", "fair (2)", None, "fair (3)"]
     assert_array_equal(table_in(file, numeric=["mood"]).values[:, 2], SURVEY["mood"])
+    assert (
+        main(["fill", str(file), "--numeric", "mood", "--missing", "low", "-o", str(tmp_path / "o.csv")]) == 0
+    )
+    mood = pd.read_csv(tmp_path / "o.csv")["mood"]
+    assert mood[0] != 1 and mood[[1, 3]].tolist() == [2, 3]
 
 
 @pytest.mark.parametrize("version", [114, 117, 118])

@@ -36,7 +36,7 @@ def test_chosen_settings_beat_the_defaults_and_their_quality_is_honest(tuned, mo
     assert ndcg(tuned.recommend(), TEST) > 1.02 * ndcg(mc.fit(TRAIN).recommend(), TEST)
     top = tuned.recommend(n=20)
     recall = mc.datasets.list_scores.list_scores(TEST, top.rows, top.cols, 20).recall
-    assert 0.7 * recall < tuned._snapshot.recommender.quality.recall < recall  # It had fewer clicks.
+    assert 0.7 * recall < tuned._snapshot.recommender.choice.quality.recall < recall  # It had fewer clicks.
 
 
 def test_one_seed_gives_one_result_on_any_threads(tuned):
@@ -100,11 +100,35 @@ def test_after_a_small_update_a_hit_reaches_lists_as_after_a_refit(is_new, rank,
         clicks(np.r_[train.rows, fans], np.r_[train.cols, newer.cols], newer.shape, duplicates="last")
     )
     model = mc.fit(train)
-    monkeypatch.setattr(interest, "learned", None)
-    for half in newer.rows < fans[30], newer.rows >= fans[30]:
-        model.update(newer.select(half))
+    monkeypatch.setattr(tuning.Trial, "best", None)
+    for some in np.array_split(fans, 20):
+        model.update(newer.select(np.isin(newer.rows, some))).recommend([0])
     found, expected = (np.sum(one.recommend(n=20).cols == hit) for one in (model, refit))
     assert expected > 30 and 0.6 * expected < found < 1.6 * expected
+
+
+def test_many_small_updates_of_a_small_model_stay_near_a_refit():
+    rows, cols = grouped()
+    model = mc.fit(clicks(rows, cols))
+    for user in range(0, 60, 3):
+        best = model.update(clicks([user], [99])).recommend(n=1).scores
+    refit = mc.fit(clicks(np.r_[rows, 0:60:3], np.r_[cols, [99] * 20])).recommend(n=1).scores
+    assert np.corrcoef(best, refit)[0, 1] > 0.8
+
+
+@pytest.mark.parametrize("weights", [None, np.ones(276)])
+def test_the_mean_of_repeated_clicks_is_a_click(weights):
+    rows = np.repeat(np.arange(23), np.arange(1, 24))
+    assert (clicks(rows, rows % 3, duplicates="mean", weights=weights).values == 1).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_a_value_that_ends_a_model_of_clicks_is_warned_of():
+    model = mc.fit(clicks(*grouped())).update(clicks([900], [900]))
+    assert len(model.fold_in(mc.Entries([0, 0], [1, 4], [1, 50])).recommend().cols) == 10
+    with pytest.warns(mc.DataWarning) as said:
+        model.update(mc.Entries([0], [1], [2]))
+    assert any("no longer a model of clicks" in str(one.message) for one in said)
 
 
 def test_a_hit_beyond_all_that_the_settings_saw_has_them_chosen_anew():

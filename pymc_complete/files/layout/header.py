@@ -169,6 +169,8 @@ class _Head:
     def _is_short_note(self, i: int) -> bool:
         """Whether a line starts as data does, but has words and too few fields, as coordinates may."""
         texts = self.texts[i]
+        if texts[0] == "TOA5":  # Campbell's loggers describe themselves so, in eight fields.
+            return True
         if self.grid.separator != SPACES or len(texts) >= self.width - 1:
             return False
         return bool(isfinite(self.values[i, 0]) and self.n_words[i])
@@ -301,18 +303,19 @@ class _Head:
     def _is_subheader(self, i: int) -> bool:
         """Whether a row under a table's header is unlike its columns, as units, questions and codes are.
 
-        It has words over their numbers, or a word over their dates.
+        It has words over their numbers, or a word over their dates and whole numbers over their fractions.
         """
         if self.kind != "table" or i + 1 >= len(self.rows) or self._has_limits_for_words(i):
             return False
         label, *labels = (texts[self.left] if self.left < len(texts) else "" for texts in self.texts[i:])
         is_word = any(map(str.isalpha, label)) and not any(map(str.isdigit, label))
-        if (
-            is_word
-            and not self.grid.numbers.is_gap(label)
-            and np.mean([bool(_DATE.fullmatch(one)) for one in labels]) > 0.8
-        ):
-            return True
+        has_dates = np.mean([bool(_DATE.fullmatch(one)) for one in labels]) > 0.8
+        if is_word and has_dates and not self.grid.numbers.is_gap(label):
+            own, others = (part[np.isfinite(part)] for part in np.split(self.values[i:, self.numeric], [1]))
+            if label.endswith(":") or (
+                not (own % 1).any() and (not own.size or np.mean(others % 1 > 0) > 0.5)
+            ):
+                return True
         if self.n_numbers[i] or self.n_words[i] < 2:
             return False
         # Beside a label, words that are all alike or that come again are more likely spellings of a gap.

@@ -22,6 +22,11 @@ _ROLES = {
         "value values val rating ratings score stars overall vote grade count plays playcount quantity data"
     ),
 }
+_COUNTS = _set(
+    "count counts play plays played playcount listen listens quantity qty click clicks clicked bought "
+    "purchase purchases purchased view views viewed watched liked read label"
+)
+_COUNTING = _set("is has n num total")
 _ID_WORDS = _set("id ids uid uuid key code zip zipcode postcode fips sku isbn phone nr")
 _ID_NAMES = _set("index idx no number num row rowid # subject participant patient name label")
 _TIME_WORDS = _set("date datetime timestamp datum fecha")
@@ -58,6 +63,12 @@ def is_id_name(name: str) -> bool:
     if len(words) == 1 and words[0] in _ID_NAMES:
         return True
     return bool(words) and (words[-1] in _ID_WORDS or words[0] == "id" or is_index_name(name))
+
+
+def is_count_name(name: str) -> bool:
+    """Whether it says how often, or whether, a user took up an item."""
+    words = _words(name)
+    return bool(words) and words[-1] in _COUNTS and (len(words) == 1 or words[0] in _COUNTS | _COUNTING)
 
 
 def is_index_name(name: str) -> bool:

@@ -114,7 +114,9 @@ class NumberReader:
     def _read_objects(self, column: Column, any_unit: bool, censored: bool) -> Reading:
         cells = column.cells.tolist()
         if any_unit:
-            cells = [cell.number if isinstance(cell, Labelled) else cell for cell in cells]
+            cells = [
+                one.number if isinstance(one, Labelled) and not self.is_gap(one) else one for one in cells
+            ]
         pairs = np.fromiter(map(self._both_ways, cells), np.dtype((float, 2)), len(cells))
         pairs[np.isin(pairs, self._numbers)] = nan
         sides, is_gap = np.zeros(len(cells), np.int8), np.isnan(pairs[:, 0])

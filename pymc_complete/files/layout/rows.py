@@ -24,6 +24,9 @@ def count_data_rows(grid: Grid, body: Body) -> int:
             break
         is_set_apart = lines[row] > lines[row - 1] + 1 and lines[row - 1] == lines[max(row - 2, 0)] + 1
         is_note = len(texts) == 1 and (is_set_apart or lines[row] in body.short or ": " in texts[0])
+        is_note |= (
+            grid.separator == SPACES and lines[row] in body.short and not any(map(numbers.is_number, texts))
+        )
         if is_note or _SUMMARY.fullmatch(texts[0]):
             count = row
         elif len(texts) > 1:

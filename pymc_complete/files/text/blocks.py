@@ -37,9 +37,11 @@ class BlockParser:
             block = _with_single_spaces(block)
         elif len(separator) > 1:
             block, separator = block.replace(separator, STAND_IN.encode()), STAND_IN.encode()
+        # A buffer of Python's may be let go by one of Arrow's threads while Python exits, which aborts it.
+        np.frombuffer(buffer := pa.allocate_buffer(len(block)), np.uint8)[:] = np.frombuffer(block, np.uint8)
         try:
             table = arrow_csv.read_csv(
-                pa.BufferReader(block),
+                pa.BufferReader(buffer),
                 arrow_csv.ReadOptions(column_names=self._names, block_size=_CHUNK),
                 arrow_csv.ParseOptions(delimiter=separator.decode()),
                 arrow_csv.ConvertOptions(
