@@ -97,7 +97,9 @@ class FillJob:
         own = values[:, : self.width]
         if not self.width:
             return own
-        sizes = np.where(np.isnan(self.table.values).all(axis=0), spreads(own), spreads(self.table.values))
+        sizes = spreads(self.table.values)
+        if (is_empty := np.isnan(self.table.values).all(axis=0)).any():
+            sizes = np.where(is_empty, spreads(own), sizes)
         tidy = np.column_stack(list(map(rounded, own.T, sizes)))
         if filler is None:
             return tidy

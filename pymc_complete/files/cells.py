@@ -3,13 +3,18 @@
 import datetime
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from pymc_complete._utils.pool import in_pieces
+from pymc_complete.kernels.builds import threads_for
+
+Result = TypeVar("Result")
+_LONG = 10_000  # rows
 Cell = Any  # text, or what a typed format holds: a number, date, truth value or None
 
 
@@ -119,3 +124,11 @@ class Column:
         order = sorted(range(len(texts)), key=texts.__getitem__)
         places = np.argsort(order).astype(np.int32)
         return Column(np.array(texts, object)[order], places[text_codes][cell_codes].take(self.codes))
+
+
+def for_columns(work: Callable[[int], Result], n_columns: int, n_rows: int) -> list[Result]:
+    """On several threads if the columns are long, as Arrow and NumPy then do most of the work."""
+    threads = threads_for(n_columns * n_rows) if n_rows > _LONG else 1
+    if threads == 1:
+        return list(map(work, range(n_columns)))
+    return in_pieces(lambda one: work(one.start), n_columns, 1, threads)

@@ -27,7 +27,7 @@ def parsed(
     if format == "jsonl":
         found = _json_lines(data)
     elif format == "arff":
-        found = _arff(data.decode(), check)
+        found = _arff(io.StringIO(data.decode(), newline=None).read(), check)
     else:
         found = _variables(format, data, encoding, check)
     check(*found[0].shape)

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from pymc_complete.files import limits
-from pymc_complete.files.cells import Column
+from pymc_complete.files.cells import Column, for_columns
 from pymc_complete.files.errors import FileError, counted, warn
 from pymc_complete.files.grid import Body, Grid, Layout
 from pymc_complete.files.layout.fields import fit_command
@@ -136,9 +136,13 @@ def _sort_columns(
     readings, readers = {}, column_readers(grid, layout)
     kept = dict.fromkeys(grid.derived_columns(layout) - to_measure, "formulas")
     kept |= dict.fromkeys(to_keep, "--keep")
-    for j, column in enumerate(body.columns):
-        if j not in kept:
-            reading = readers[j].read(column, j in to_measure, censored)
+
+    def read(j: int) -> Reading | None:
+        return None if j in kept else readers[j].read(body.columns[j], j in to_measure, censored)
+
+    for j, reading in enumerate(for_columns(read, layout.width, len(body.lines))):
+        if reading:
+            column = body.columns[j]
             judged = readers[j].read(column) if limits_are_labels(layout.name(j), reading) else reading
             if j not in to_measure and (reason := why_not_measured(grid, layout, body.lines, j, judged)):
                 kept[j] = reason

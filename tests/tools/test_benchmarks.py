@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from dataclasses import asdict
 
 import numpy as np
@@ -123,6 +124,15 @@ def test_the_study_of_a_catalogue_runs(capsys):
     assert studies.main(["catalogue", "--quick", "--no-peers", "--threads", "1"]) == 0
     ours, popular = map(float, re.findall(r"3,000 x 400.*?\| (0\.\d+)", capsys.readouterr().out))
     assert ours > 1.2 * popular
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_the_study_of_files_runs_and_both_sides_give_one_answer(capsys, monkeypatch):
+    monkeypatch.setattr(studies.files, "_RUNS", 1)
+    assert studies.main(["files", "--quick", "--threads", "1"]) == 0
+    errors = np.array(re.findall(r"(?m)(\d\.\d{4}) \|$", capsys.readouterr().out), float).reshape(3, 2)
+    np.testing.assert_allclose(*errors.T, rtol=0.05)
 
 
 @pytest.mark.parametrize("shape", [(30, 50), (50, 30)])

@@ -6,10 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymc_complete._utils.pool import in_pieces
-from pymc_complete.files.cells import Column
+from pymc_complete.files.cells import Column, for_columns
 from pymc_complete.files.text.records import SPACES, STAND_IN
-from pymc_complete.kernels.builds import threads_for
 
 _CHUNK = 1 << 20  # bytes for one of Arrow's threads
 
@@ -54,8 +52,7 @@ class BlockParser:
             return None
         if table.num_rows != n_lines:
             return None
-        columns, threads = table.columns, threads_for(n_lines)
-        return in_pieces(lambda one: column_of_texts(columns[one.start]), len(columns), 1, threads)
+        return for_columns(lambda k: column_of_texts(table.column(k)), table.num_columns, n_lines)
 
 
 def count_lines(block: bytes) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from pymc_complete.files import limits
-from pymc_complete.files.cells import Column
+from pymc_complete.files.cells import Column, for_columns
 from pymc_complete.files.errors import FileError
 from pymc_complete.files.grid import HEAD_ROWS, Body, Edits, Grid, Layout, ReadOptions, Row, head_length
 from pymc_complete.files.layout.numbers import WORD
@@ -80,9 +80,12 @@ class DelimitedGrid(Grid):
 
     def read(self, layout: Layout, columns: Sequence[int]) -> Body:
         parts, too_long = self._read_parts(layout, columns)
+        lines = np.concatenate([part.lines for part in parts])
+        # Each column's pieces go once it is whole.
+        pieces = {k: [part.columns.pop() for part in parts] for k in reversed(range(len(columns)))}
         body = Body(
-            np.concatenate([part.lines for part in parts]),
-            [Column.joined([part.columns.pop(0) for part in parts]) for _ in columns],
+            lines,
+            for_columns(lambda k: Column.joined(pieces.pop(k)), len(columns), len(lines)),
             {line: width for part in parts for line, width in part.short.items()},
         )
         if arrow := sys.modules.get("pyarrow"):
