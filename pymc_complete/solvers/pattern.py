@@ -74,13 +74,13 @@ def leading_vectors(
     return space @ axes if side else across @ (axes / singular), singular
 
 
-def decompose(sums: SumKnown, counts: Pair, seed: int) -> tuple[Pattern, Pair]:
+def decompose(sums: SumKnown, counts: Pair, seed: int, iterations: int = _ITERATIONS) -> tuple[Pattern, Pair]:
     """From the shorter side. Also returns both sides' features, centred."""
     weights = [_weights(own, power) for own, power in zip(counts, _POWERS, strict=True)]
     n_lines, short = [int(np.count_nonzero(own)) for own in counts], int(len(counts[1]) <= len(counts[0]))
     size = max(1, min(_COMPONENTS, 2 * min(n_lines) // 3))
     space = np.random.default_rng(seed).standard_normal((len(counts[short]), size), np.float32)
-    right, singular = leading_vectors(sums, weights, short, space, _ITERATIONS)
+    right, singular = leading_vectors(sums, weights, short, space, iterations)
     right *= np.float32(n_lines[0] ** 0.5 / singular[0])
     relative = (singular / singular[0]).astype(np.float32)
     coordinates = (
@@ -99,9 +99,9 @@ def decompose(sums: SumKnown, counts: Pair, seed: int) -> tuple[Pattern, Pair]:
 
 
 def decompose_rows(rows: CompressedMatrix, counts: Pair, seed: int, threads: int) -> Pattern:
-    """For a model whose fit did not need it."""
+    """For a stored model whose fit did not need it. Its lists depend on these very iterations."""
     lines = rows, rows.transposed(len(counts[1]))
-    return decompose(lambda side, vectors: sum_known(lines[side], vectors, threads), counts, seed)[0]
+    return decompose(lambda side, vectors: sum_known(lines[side], vectors, threads), counts, seed, 4)[0]
 
 
 def _mean(features: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -85,3 +85,10 @@ def test_an_update_goes_on_from_the_file():
         list(model.outliers.values) == [55]
         and np.abs(model.predict(np.arange(40), "item 29") - before).max() < 0.1
     )
+
+
+def test_a_model_with_no_pattern_keeps_its_lists_where_they_depend_on_the_iterations(tmp_path):
+    folder = Path(__file__).parents[1] / "fixtures"
+    expected = json.loads((folder / "version-2-no-pattern-lists.json").read_text())
+    mc.load(folder / "version-2-no-pattern.model").save(tmp_path / "again")
+    assert mc.load(tmp_path / "again").recommend(range(10), 3, order="interest").cols.tolist() == expected
