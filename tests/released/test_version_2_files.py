@@ -7,6 +7,7 @@ The JSON file has their `answers`.
 import json
 import pickle
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
