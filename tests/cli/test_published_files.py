@@ -146,7 +146,7 @@ def test_lists_and_baskets_are_offered_and_lose_no_item(run, lists, line, first)
 
 def test_new_baskets_are_new_rows_and_padding_is_no_item(run):
     baskets = [[f"i{one}" for one in items] for items in LISTS]
-    pd.DataFrame(baskets).to_csv("b.csv", index=False, na_rep="NA")
+    pd.DataFrame([one + [None] * (9 - len(one)) for one in baskets]).to_csv("b.csv", index=False, na_rep="NA")
     assert f"{sum(map(len, LISTS))} pairs" in run("fit", "b.csv", "--as", "lists", "-o", "m").err
     assert (
         "5 values, with 2 new rows"

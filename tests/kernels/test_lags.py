@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pymc_complete.kernels.builds import baseline_kernels
 
 LAGS, RATES = np.array([1, 2, 5], np.int32), np.array([0.5, 0.1], np.float32)
-HISTORY = np.r_[np.arange(14), 0, np.arange(4)].astype(np.int32)
+HISTORY = np.r_[np.arange(150), 0, np.arange(4), np.arange(14)].astype(np.int32)
 STAGES = np.minimum(HISTORY, 2).astype(np.uint8)
 
 
@@ -23,7 +23,7 @@ def matrix(coefficients):
     return found
 
 
-@pytest.mark.parametrize("width", [1, 7])
+@pytest.mark.parametrize("width", [1, 7, 130])
 @pytest.mark.parametrize("transposed", [False, True])
 def test_the_filter_and_its_transpose(width, transposed):
     rng = np.random.default_rng(0)
