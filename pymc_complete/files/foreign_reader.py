@@ -25,6 +25,8 @@ def parsed(
             raise MemoryError
 
     if format == "jsonl":
+        # Every key is a column, if only an inner one. With new keys on each line, parsing would take minutes.
+        check(data.count(b"\n"), len(set(re.findall(rb'[{,]\s*"([^"]*)"\s*:', data[: 1 << 20]))) // 5)
         found = _json_lines(data)
     elif format == "arff":
         found = _arff(io.StringIO(data.decode(), newline=None).read(), check)

@@ -196,3 +196,8 @@ def test_a_workbook_s_parts_may_have_other_names_and_their_type_by_default(tmp_p
     assert filled(tmp_path / "t.xlsx", tmp_path / "o.xlsx") == 0
     assert not np.isnan(table_in(tmp_path / "o.xlsx").values).any()
     assert b"macroEnabled" not in zipfile.ZipFile(tmp_path / "o.xlsx").read("[Content_Types].xml")
+
+
+def test_json_lines_with_ever_new_keys_are_refused_before_they_are_parsed(tmp_path):
+    with pytest.raises(FileError, match="is too large"):
+        table_in(saved(tmp_path, "".join(f'{{"k{k}": 1, "a": 2}}\n' for k in range(60_000)) + "broken"))
