@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from pymc_complete._utils.pool import in_pieces
+from pymc_complete._utils.pool import on_threads
 from pymc_complete.kernels.builds import threads_for
 
 Result = TypeVar("Result")
@@ -131,4 +131,4 @@ def for_columns(work: Callable[[int], Result], n_columns: int, n_rows: int) -> l
     threads = threads_for(n_columns * n_rows) if n_rows > _LONG else 1
     if threads == 1:
         return list(map(work, range(n_columns)))
-    return in_pieces(lambda one: work(one.start), n_columns, 1, threads)
+    return on_threads(work, range(n_columns), threads)

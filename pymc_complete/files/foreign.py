@@ -13,7 +13,7 @@ from pymc_complete.files.apart import asked
 from pymc_complete.files.binary.arrow_columns import column_of, holds_numbers
 from pymc_complete.files.cells import Column, Labelled, text_of, trimmed
 from pymc_complete.files.errors import FileError
-from pymc_complete.files.grid import Body, Grid, Layout, ReadOptions, Row, head_length
+from pymc_complete.files.grid import Body, Grid, Layout, ReadOptions, head_length, numbered_rows
 from pymc_complete.files.source import Source
 
 NAMES = {"jsonl": "JSON lines", "arff": "ARFF", "stata": "Stata", "spss": "SPSS"}
@@ -58,10 +58,7 @@ class ForeignGrid(Grid):
             j for j, type in enumerate(types) if not holds_numbers(type) or j in self._labels
         )
         head = self._columns(self._table.slice(0, head_length(len(names))), range(len(names)))
-        self.head = [
-            Row(line, cells)
-            for line, cells in enumerate(zip(*(one.to_array().tolist() for one in head), strict=True), 1)
-        ]
+        self.head = numbered_rows(one.to_array().tolist() for one in head)
 
     def read(self, layout: Layout, columns: Sequence[int]) -> Body:
         return Body(np.arange(1, self._table.num_rows + 1), self._columns(self._table, columns))

@@ -7,9 +7,8 @@ from typing import Any
 
 import pyarrow as pa
 
-Parsed = tuple[
-    Any, dict[int, dict[float, str]], list[str]
-]  # A table, some columns' labels, and what it lacks.
+# A table, some columns' labels, and what it lacks.
+Parsed = tuple[Any, dict[int, dict[float, str]], list[str]]
 
 _LONGEST_LINE = 1 << 25
 _ATTRIBUTE = r"""(?im)^(\s*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)"""

@@ -2,7 +2,7 @@
 
 import shlex
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
@@ -236,3 +236,8 @@ class Grid(ABC):
 def head_length(width: int) -> int:
     """How many rows to look at, to tell a layout."""
     return max(20, min(HEAD_ROWS, HEAD_CELLS // max(width, 1)))
+
+
+def numbered_rows(columns: Iterable[Sequence[Cell]]) -> list[Row]:
+    """The head of a format that is stored by columns."""
+    return [Row(line, cells) for line, cells in enumerate(zip(*columns, strict=True), 1)]

@@ -13,7 +13,8 @@ import numpy as np
 
 from pymc_complete.kernels.layout import CompressedMatrix, padded
 from pymc_complete.lists.content import Content
-from pymc_complete.lists.graph import POWERS, Graph, powers
+from pymc_complete.lists.graph import POWERS, Graph
+from pymc_complete.solvers.pattern import powers
 
 _KNOTS = np.log([1, 4, 16, 64, 256, 1024])  # Places in the spectrum, between which `bends` are interpolated.
 _POPULARITY = 1e-6  # It orders the columns that nothing else does.

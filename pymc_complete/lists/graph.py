@@ -13,17 +13,15 @@ from pymc_complete.data.factors import Pair
 from pymc_complete.kernels.builds import baseline_kernels
 from pymc_complete.kernels.layout import CompressedMatrix, padded
 from pymc_complete.kernels.operations import sum_known
-from pymc_complete.solvers.pattern import leading_vectors
+from pymc_complete.solvers.pattern import leading_vectors, powers
 
 POWERS = (0.3, 0.25)  # a and b.
 
 _COMPONENTS, _FEWEST_COMPONENTS, _WHOLE = 256, 64, 768  # A side no longer than the last keeps them all.
 _MOST_NUMBERS = 100_000_000  # Components x the longer side.
 _NEIGHBOURS, _LOWEST_LEVEL = 16_000_000, 8  # Of all the columns, and the fewest of one.
-_MOST_STEPS, _FEWEST_ROWS = (
-    300_000,
-    1000,
-)  # From one column through its rows to theirs. Beyond these, the rows are sampled.
+# With more steps from one column through its rows to theirs, and more rows, the rows are sampled.
+_MOST_STEPS, _FEWEST_ROWS = 300_000, 1000
 _ITERATIONS, _FROM_A_START = 2, 1
 _ROUNDING = 1e-3  # Of the largest singular value.
 
@@ -117,10 +115,6 @@ class Graph(NamedTuple):
 
 def no_neighbours(m: int) -> CompressedMatrix:
     return CompressedMatrix(np.zeros(m + 1, np.int64), np.empty(0, np.int32), np.empty(0, np.float32))
-
-
-def powers(counts: np.ndarray, power: float) -> np.ndarray:
-    return (np.maximum(counts, 1) ** float(power)).astype(np.float32)
 
 
 def _shares(most: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -8,16 +8,15 @@ from scipy import sparse
 from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.lists.content import Content
 from pymc_complete.lists.filter import Filter, Settings
-from pymc_complete.lists.graph import Clicks, Graph, powers
+from pymc_complete.lists.graph import Clicks, Graph
 from pymc_complete.lists.pulls import Described
 from pymc_complete.lists.tuning import Choice, Trial
+from pymc_complete.solvers.pattern import powers
 
 Features = tuple[sparse.csr_array | None, sparse.csr_array | None]
 
-_SHARE = (
-    0.2  # Of their clicks is held out from some rows: within these limits, as many as have so many cells.
-)
-_ROWS, _CELLS = (1500, 6000), 40_000_000
+_SHARE = 0.2  # Of their clicks is held out from some rows:
+_ROWS, _CELLS = (1500, 6000), 40_000_000  # within these limits, as many as have so many cells.
 _COLD_SHARE = 0.1  # Of the columns, if they have features: all their clicks are.
 _FEWEST_HELD = 100
 

@@ -10,7 +10,7 @@ from pymc_complete.data.factors import Pair
 from pymc_complete.kernels.builds import baseline_kernels, kernels_for
 from pymc_complete.kernels.layout import CompressedMatrix, padded
 from pymc_complete.lists.filter import Filter
-from pymc_complete.lists.graph import powers
+from pymc_complete.solvers.pattern import powers
 
 
 class Described(NamedTuple):

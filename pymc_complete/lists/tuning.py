@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_complete._utils.pool import in_pieces
+from pymc_complete._utils.pool import in_pieces, on_threads
 from pymc_complete.kernels.layout import CompressedMatrix
 from pymc_complete.lists.filter import Filter, Settings
 from pymc_complete.lists.pulls import Described, Pulls
@@ -104,21 +104,17 @@ class _Candidates:
         if (own.powers[0], own.tilt) == self._inputs:
             return self._pieces
 
-        def some(one: slice) -> _Piece:
-            piece = self._pieces[one.start]
+        def anew(piece: _Piece) -> _Piece:
             pulls = Pulls(own, self.trial.described, piece.given)
             return piece._replace(pulls=pulls, terms=pulls.terms(piece.cells))
 
-        return in_pieces(some, len(self._pieces), 1, self.trial.threads)
+        return on_threads(anew, self._pieces, self.trial.threads)
 
     def pulls(self, own: Filter) -> np.ndarray:
-        pieces = self._pieces_under(own)
-
-        def some(one: slice) -> np.ndarray:
-            piece = pieces[one.start]
+        def at_cells(piece: _Piece) -> np.ndarray:
             return piece.pulls.under(own).at(piece.cells, piece.terms)
 
-        found = np.concatenate(in_pieces(some, len(pieces), 1, self.trial.threads))
+        found = np.concatenate(on_threads(at_cells, self._pieces_under(own), self.trial.threads))
         return found.reshape(self._is_open.shape) * self._is_open
 
     def _ideal(self, n: int) -> np.ndarray:

@@ -70,24 +70,20 @@ def _made(state: State, earlier: Earlier | None, threads: int) -> Recommender:
     assert known is not None and sound is not None
     has_gaps = len(known.values) < math.prod(int(np.count_nonzero(counts)) for counts in state.counts)
     feedback = Feedback(True) if are_amounts(sound.values, has_gaps=has_gaps) else _of_ratings(state)
+    if earlier and earlier.recommender.feedback.are_amounts != feedback.are_amounts:
+        earlier = None
+    old = earlier.recommender if earlier else None
     with single_threaded_blas(), set_up_on(threads):
         clicks = feedback.clicks(known)
-        old = earlier.recommender if earlier else None
-        old = old if old and old.feedback.are_amounts == feedback.are_amounts else None
-        if earlier and old and old.filter.weight:
-            own, choice = (
-                refreshed(old.filter, feedback.clicks(earlier.known), clicks, m, threads),
-                old.choice,
-            )
-        else:  # One with no neighbours is of a short side, and is soon made again.
-            rows, cols = (one and one.matrix for one in state.features)
-            rank = state.asked_rank if are_all_equal(known.values) else None
-            own, choice = learned(clicks, m, (rows, cols), rank, state.seed, threads, old and old.choice)
-    if old:
-        return old._replace(filter=own, feedback=feedback, described=described(state, own))
-    return Recommender(
-        own, feedback, described(state, own), choice, len(known.values), int(state.counts[1].max())
-    )
+        if earlier and (last := earlier.recommender).filter.weight:
+            own = refreshed(last.filter, feedback.clicks(earlier.known), clicks, m, threads)
+            return last._replace(filter=own, feedback=feedback, described=described(state, own))
+        # An earlier one with no neighbours is of a short side, and is soon made again.
+        rows, cols = (one and one.matrix for one in state.features)
+        rank = state.asked_rank if are_all_equal(known.values) else None
+        own, choice = learned(clicks, m, (rows, cols), rank, state.seed, threads, old and old.choice)
+    seen = (old.learned_from, old.most_popular) if old else (len(known.values), int(state.counts[1].max()))
+    return Recommender(own, feedback, described(state, own), choice, *seen)
 
 
 def _of_ratings(state: State) -> Feedback:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pymc_complete._utils.checks import Unstated, one_of, whole_number
 from pymc_complete._utils.pool import in_pieces
@@ -35,6 +36,12 @@ class Listing(Snapshot):
                 "use model.fold_in(entries).recommend(...) in Python"
             )
         return self.state.known.lengthened(self.shape[0] + 1)
+
+    @cached_property
+    def _row_features(self) -> sparse.csr_array | None:
+        """Likewise."""
+        features = self.state.features[0]
+        return features.take(np.append(np.arange(self.shape[0]), UNKNOWN)).matrix if features else None
 
     def recommend(
         self,
@@ -136,8 +143,8 @@ class Listing(Snapshot):
         return order == "interest"
 
     def _pulls(self, rows: np.ndarray) -> Pulls:
-        lines, own, features = self._known.take(rows), self.recommender, self.state.features[0]
-        given = features and features.take(np.where(rows < self.shape[0], rows, UNKNOWN)).matrix
+        lines, own = self._known.take(rows), self.recommender
+        given = None if self._row_features is None else self._row_features[rows]
         return Pulls(own.filter, own.described, own.feedback.clicks(lines), given)
 
     def _interest_at(self, rows: np.ndarray, cells: CompressedMatrix) -> np.ndarray:

@@ -41,9 +41,8 @@ class Model:
     """
 
     def __init__(self, state: State, parent: Listing | None = None) -> None:
-        self._snapshot = Listing(
-            state, parent
-        )  # An update replaces it whole, so a reader takes it only once.
+        # An update replaces it whole, so a reader takes it only once.
+        self._snapshot = Listing(state, parent)
         self._updating = threading.RLock()
 
     @property

@@ -109,8 +109,13 @@ def _mean(features: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return (counts > 0).astype(np.float32) @ features / np.float32(np.count_nonzero(counts))
 
 
+def powers(counts: np.ndarray, power: float) -> np.ndarray:
+    """An empty line counts as one of one entry."""
+    return (np.maximum(counts, 1) ** float(power)).astype(np.float32)
+
+
 def _weights(counts: np.ndarray, power: float) -> np.ndarray:
-    return (np.maximum(counts, 1) ** -power).astype(np.float32)[:, None]
+    return powers(counts, -power)[:, None]
 
 
 def _principal(vectors: np.ndarray) -> Pair:

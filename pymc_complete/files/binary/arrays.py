@@ -10,7 +10,7 @@ import numpy as np
 from pymc_complete.files import limits
 from pymc_complete.files.cells import Column
 from pymc_complete.files.errors import FileError, listed, parsing, quoted
-from pymc_complete.files.grid import Body, Grid, Layout, ReadOptions, Row, head_length
+from pymc_complete.files.grid import Body, Grid, Layout, ReadOptions, head_length, numbered_rows
 from pymc_complete.files.source import Source
 
 
@@ -30,7 +30,7 @@ class ArrayGrid(Grid):
         self.layout = Layout(len(arrays), names=names)
         self.first_index = 1 if source.format == "text" else 0
         firsts = [_cells(array[: head_length(len(arrays))]).tolist() for array in arrays]
-        self.head = [Row(line, cells) for line, cells in enumerate(zip(*firsts, strict=True), 1)]
+        self.head = numbered_rows(firsts)
 
     def read(self, layout: Layout, columns: Sequence[int]) -> Body:
         lines = np.arange(1, len(self._arrays[0]) + 1)

@@ -12,7 +12,7 @@ from pymc_complete.files import limits
 from pymc_complete.files.binary.arrow_columns import column_of, holds_numbers, with_cells
 from pymc_complete.files.cells import Column, trimmed
 from pymc_complete.files.errors import parsing
-from pymc_complete.files.grid import Body, Edits, Grid, Layout, ReadOptions, Row, head_length
+from pymc_complete.files.grid import Body, Edits, Grid, Layout, ReadOptions, head_length, numbered_rows
 from pymc_complete.files.source import Source
 
 _UNNAMED_INDEX = "__index_level_0__"  # as pandas calls one that it stores
@@ -49,7 +49,7 @@ class ParquetGrid(Grid):
             columns = [column_of(array).to_array().tolist() for array in batch.columns] if batch else []
             if batch and self._range:
                 columns.append(list(self._range[: len(batch)]))
-            self.head = [Row(line, cells) for line, cells in enumerate(zip(*columns, strict=True), 1)]
+            self.head = numbered_rows(columns)
         self.layout = Layout(len(names), names=[trimmed(name) for name in names])
         self.index_columns = frozenset(j for j, name in enumerate(names) if name in index)
         self.text_columns = frozenset(range(len(names))) - {
